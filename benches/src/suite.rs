@@ -1,0 +1,197 @@
+//! The harness. One criterion benchmark is one row: each of its iterations runs one batch of
+//! every contender in turn, so that a burst of noise falls on all of them alike.
+
+use std::fmt::{self, Write as _};
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+use std::{env, fs};
+
+use criterion::{Criterion, SamplingMode, Throughput};
+
+/// What one batch does, for turning times into rates.
+#[derive(Clone, Copy, Debug)]
+pub enum Work {
+    /// Operations, summed over all threads.
+    Ops(u64),
+    /// Bytes.
+    Bytes(u64),
+}
+
+/// Times one call of `batch`. What it returns is dropped off the clock.
+pub fn timed<T>(batch: impl FnOnce() -> T) -> Duration {
+    let start = Instant::now();
+    let _kept = std::hint::black_box(batch());
+    start.elapsed()
+}
+
+type Batch<'a> = Box<dyn FnMut() -> Duration + 'a>;
+
+/// A set of rows that make one table, saved as `target/bench/NAME.md`.
+pub struct Suite {
+    name: &'static str,
+    criterion: Criterion,
+    table: String,
+    notes: String,
+}
+
+impl Suite {
+    /// Starts a suite, taking the filter and criterion's other options from the command line.
+    pub fn new(name: &'static str) -> Self {
+        let criterion = Criterion::default()
+            .sample_size(10)
+            .nresamples(1001)
+            .warm_up_time(Duration::from_millis(100))
+            .measurement_time(Duration::from_secs(1))
+            .configure_from_args();
+        Self { name, criterion, table: String::new(), notes: String::new() }
+    }
+
+    /// Starts a row whose every batch does `work`.
+    pub fn row<'a>(&'a mut self, label: impl Into<String>, work: Work) -> Row<'a> {
+        Row { suite: self, label: label.into(), work, contenders: Vec::new() }
+    }
+
+    /// Runs `measure` once, if the filter selects `label`, and puts the Markdown that it returns
+    /// under the table. This is for figures that are not rates: memory, or a worst latency.
+    pub fn figure(&mut self, label: &str, mut measure: impl FnMut() -> String) {
+        let mut text = None;
+        let mut group = self.criterion.benchmark_group(self.name);
+        group.warm_up_time(Duration::from_millis(1)).measurement_time(Duration::from_millis(1));
+        group.bench_function(label, |bencher| {
+            text.get_or_insert_with(&mut measure);
+            bencher.iter(Instant::now);
+        });
+        group.finish();
+        if let Some(text) = text {
+            self.note(text);
+        }
+    }
+
+    /// Notes the geometric mean of `ratios` under the table, unless there are none.
+    pub fn mean(&mut self, label: &str, ratios: impl IntoIterator<Item = f64>) {
+        let logs: Vec<f64> = ratios.into_iter().map(f64::ln).collect();
+        if !logs.is_empty() {
+            let mean = (logs.iter().sum::<f64>() / logs.len() as f64).exp();
+            self.note(format!("{label}: **{mean:.2}x** (geometric mean of {} rows)", logs.len()));
+        }
+    }
+
+    fn note(&mut self, text: String) {
+        let _ = writeln!(self.notes, "\n{text}");
+    }
+
+    /// Prints the table and saves it.
+    pub fn finish(self) {
+        let mut report = String::new();
+        if !self.table.is_empty() {
+            report += "| row | waitless | peers | against the best peer |\n|---|--:|---|--:|\n";
+        }
+        report = report + &self.table + &self.notes;
+        if report.is_empty() {
+            return;
+        }
+        println!("\n## {}\n\n{report}", self.name);
+        let folder = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../target/bench");
+        fs::create_dir_all(&folder)
+            .and_then(|()| fs::write(folder.join(format!("{}.md", self.name)), report))
+            .expect("cannot save the table");
+    }
+}
+
+/// One workload and its contenders.
+pub struct Row<'a> {
+    suite: &'a mut Suite,
+    label: String,
+    work: Work,
+    contenders: Vec<(&'static str, Batch<'a>)>,
+}
+
+impl<'a> Row<'a> {
+    /// Adds a contender; the first one is ours. `batch` does the row's work once, checks its
+    /// answer, and returns the time that the work took.
+    #[must_use]
+    pub fn with(mut self, name: &'static str, batch: impl FnMut() -> Duration + 'a) -> Self {
+        self.contenders.push((name, Box::new(batch)));
+        self
+    }
+
+    /// Measures the row, or returns `None` if the filter leaves it out.
+    pub fn run(mut self) -> Option<Outcome> {
+        let count = self.contenders.len();
+        let mut times: Vec<Vec<Duration>> = vec![Vec::new(); count];
+        let mut group = self.suite.criterion.benchmark_group(self.suite.name);
+        group.sampling_mode(SamplingMode::Flat).throughput(match self.work {
+            Work::Ops(ops) => Throughput::Elements(ops),
+            Work::Bytes(bytes) => Throughput::Bytes(bytes),
+        });
+        group.bench_function(&self.label, |bencher| {
+            bencher.iter_custom(|rounds| {
+                let before = times[0].len();
+                for round in before..before + rounds as usize {
+                    for turn in (0..count).map(|turn| (turn + round) % count) {
+                        times[turn].push((self.contenders[turn].1)());
+                    }
+                }
+                times[0][before..].iter().sum()
+            });
+        });
+        group.finish();
+        if times[0].is_empty() {
+            return None;
+        }
+        let (Work::Ops(amount) | Work::Bytes(amount)) = self.work;
+        let rate = |times: &mut Vec<Duration>| {
+            times.sort_unstable();
+            amount as f64 / times[times.len() / 2].as_secs_f64() / 1e6
+        };
+        let names = self.contenders.iter().map(|contender| contender.0);
+        let outcome = Outcome { rates: names.zip(times.iter_mut().map(rate)).collect() };
+        let unit = if matches!(self.work, Work::Ops(_)) { "Mop/s" } else { "MB/s" };
+        let peers: Vec<String> =
+            outcome.rates[1..].iter().map(|(name, rate)| format!("{name} {rate:.1}")).collect();
+        let _ = writeln!(
+            self.suite.table,
+            "| {} | {:.1} {unit} | {} | {:.2}x |",
+            self.label,
+            outcome.rates[0].1,
+            peers.join(", "),
+            outcome.against_best()
+        );
+        Some(outcome)
+    }
+}
+
+/// The median rate of each contender in a row.
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    rates: Vec<(&'static str, f64)>,
+}
+
+impl Outcome {
+    /// Our rate over that of the fastest peer.
+    pub fn against_best(&self) -> f64 {
+        self.over(|_| true)
+    }
+
+    /// Our rate over that of the fastest of the named peers.
+    pub fn against(&self, peers: &[&str]) -> f64 {
+        self.over(|name| peers.contains(&name))
+    }
+
+    fn over(&self, counts: impl Fn(&str) -> bool) -> f64 {
+        let peers = self.rates[1..].iter().filter(|peer| counts(peer.0));
+        self.rates[0].1 / peers.map(|peer| peer.1).fold(f64::NAN, f64::max)
+    }
+}
+
+impl fmt::Debug for Suite {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Suite").field("name", &self.name).finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for Row<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Row").field("label", &self.label).finish_non_exhaustive()
+    }
+}

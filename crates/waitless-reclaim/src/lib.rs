@@ -1,0 +1,1 @@
+//! Wait-free memory management.

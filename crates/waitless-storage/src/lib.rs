@@ -1,0 +1,1 @@
+//! Files, text, tokens and error codes.

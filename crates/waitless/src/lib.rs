@@ -1,0 +1,11 @@
+//! Wait-free building blocks for threads that must never stall one another.
+
+#[cfg(feature = "containers")]
+#[doc(inline)]
+pub use waitless_containers as containers;
+#[cfg(feature = "reclaim")]
+#[doc(inline)]
+pub use waitless_reclaim as reclaim;
+#[cfg(feature = "storage")]
+#[doc(inline)]
+pub use waitless_storage as storage;
