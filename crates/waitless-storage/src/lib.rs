@@ -1,1 +1,3 @@
 //! Files, text, tokens and error codes.
+
+pub mod token;

@@ -1,0 +1,104 @@
+//! The tokenizer: chooses who reads the next token.
+
+use std::fmt;
+
+use super::unicode::skip_whitespace;
+use super::window::Window;
+use super::{Token, TokenKind, markup, run};
+
+/// Splits bytes into [`Token`]s by JASS's rules; the [module](super) sums them up.
+///
+/// It takes any bytes, never panics and never allocates.
+///
+/// # Progress
+///
+/// Wait-free: it shares nothing but constant tables. Reading a whole input takes time linear in
+/// its length.
+#[derive(Clone)]
+#[doc(alias = "parser")]
+pub struct Tokenizer<'a> {
+    input: &'a [u8],
+    /// Where reading goes on once `window` is empty.
+    at: usize,
+    keep_marks: bool,
+    window: Window,
+    buffer: run::Buffer,
+}
+
+impl<'a> Tokenizer<'a> {
+    /// Starts at the beginning of `input`, which is read as UTF-8.
+    #[doc(alias = "set_document")]
+    pub const fn new(input: &'a [u8]) -> Self {
+        Self { input, at: 0, keep_marks: false, window: Window::EMPTY, buffer: [0; _] }
+    }
+
+    /// Chooses whether a combining mark, or a zero-width joiner or non-joiner, belongs to the
+    /// token before it. By default one that is not Alphabetic ends the word, as in JASS, which
+    /// breaks up Hindi, and any text whose accents are decomposed.
+    ///
+    /// With this on, canonically equivalent text (NFC and NFD, say) gives the same kinds and
+    /// texts, except in markup, which stays raw. Accents are still folded away, but viramas and
+    /// the tone marks of Thai, Lao and Burmese stay in the text.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use waitless_storage::token::Tokenizer;
+    ///
+    /// let text = "क्या re\u{301}sume\u{301}".as_bytes();
+    /// assert_eq!(Tokenizer::new(text).next_token().as_str(), Some("क"));
+    ///
+    /// let mut tokens = Tokenizer::new(text).keep_marks(true);
+    /// assert_eq!(tokens.next_token().as_str(), Some("क्या"));
+    /// assert_eq!(tokens.next_token().as_str(), Some("resume"));
+    /// ```
+    #[must_use]
+    pub const fn keep_marks(mut self, keep: bool) -> Self {
+        self.keep_marks = keep;
+        self
+    }
+
+    /// Reads the next token. Its kind is [`TokenKind::Eof`] at the end, and from then on.
+    #[doc(alias = "get_next_token")]
+    #[inline]
+    pub fn next_token(&mut self) -> Token<'_> {
+        if self.window.is_empty() { self.read_on() } else { self.window.pop() }
+    }
+
+    fn read_on(&mut self) -> Token<'_> {
+        let input = self.input;
+        let start = skip_whitespace(input, self.at);
+        let rest = &input[start..];
+        let token = if rest.is_empty() {
+            Token::found(TokenKind::Eof, &[], start..start)
+        } else if rest[0] == b'<'
+            && let Some(token) = markup::read(input, start)
+        {
+            token
+        } else if looks_ascii(rest)
+            && let Some(end) = self.window.fill(input, start)
+        {
+            self.at = end;
+            return self.window.pop();
+        } else {
+            run::read(input, start, self.keep_marks, &mut self.buffer)
+        };
+        self.at = token.range().end;
+        token
+    }
+}
+
+/// Whether a window is likely to pay: it does not for a comma between two Russian words.
+#[inline]
+fn looks_ascii(rest: &[u8]) -> bool {
+    rest.first_chunk().is_none_or(|&head| u32::from_ne_bytes(head) & 0x8080_8080 == 0)
+}
+
+impl fmt::Debug for Tokenizer<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Tokenizer")
+            .field("len", &self.input.len())
+            .field("keep_marks", &self.keep_marks)
+            .finish_non_exhaustive()
+    }
+}
