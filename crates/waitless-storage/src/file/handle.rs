@@ -1,0 +1,131 @@
+//! An unbuffered handle that knows its path and offset, and names them in its errors.
+
+use std::fs;
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
+use std::path::PathBuf;
+
+use tempfile::TempPath;
+
+use super::mode::Access;
+use super::sys;
+use crate::error::{Code, Error, Result};
+
+pub(super) struct Handle {
+    /// `None` once closed.
+    file: Option<fs::File>,
+    /// Removes the file when dropped. It follows `file`, which some systems need closed first.
+    pub(super) temporary: Option<TempPath>,
+    pub(super) path: PathBuf,
+    pub(super) access: Access,
+    pub(super) seekable: bool,
+    /// The system's offset or, for a pipe, the bytes moved so far.
+    pub(super) offset: u64,
+}
+
+impl Handle {
+    pub(super) fn new(mut file: fs::File, path: PathBuf, access: Access) -> Result<Self> {
+        let failed = |error| Error::io(error, "cannot open", &path);
+        if file.metadata().map_err(failed)?.is_dir() {
+            return Err(failed(ErrorKind::IsADirectory.into()));
+        }
+        let seekable = sys::can_seek(&file);
+        let offset = if seekable { file.stream_position().map_err(failed)? } else { 0 };
+        Ok(Self { file: Some(file), temporary: None, path, access, seekable, offset })
+    }
+
+    fn file(&self) -> &fs::File {
+        self.file.as_ref().expect("closing consumes the File")
+    }
+
+    pub(super) fn is_open(&self) -> bool {
+        self.file.is_some()
+    }
+
+    #[track_caller]
+    pub(super) fn refuse(&self, code: Code, message: impl Into<String>) -> Error {
+        Error::new(code).with_message(message).with_path(&self.path)
+    }
+
+    #[track_caller]
+    fn failed_here(&self, error: io::Error, message: &str) -> Error {
+        Error::io(error, message, &self.path).with_offset(self.offset)
+    }
+
+    pub(super) fn read(&mut self, into: &mut [u8]) -> Result<usize> {
+        let count = uninterrupted(|| self.file().read(into))
+            .map_err(|error| self.failed_here(error, "cannot read"))?;
+        self.offset += count as u64;
+        Ok(count)
+    }
+
+    pub(super) fn read_to_end(&mut self, into: &mut Vec<u8>) -> Result<()> {
+        let before = into.len();
+        let result = self.file().read_to_end(into);
+        self.offset += (into.len() - before) as u64;
+        result.map(drop).map_err(|error| self.failed_here(error, "cannot read"))
+    }
+
+    /// Writes at least one of `bytes`, which must not be empty.
+    pub(super) fn write(&mut self, bytes: &[u8]) -> Result<usize> {
+        let count = match uninterrupted(|| self.file().write(bytes)) {
+            Ok(0) => Err(ErrorKind::WriteZero.into()),
+            result => result,
+        }
+        .map_err(|error| self.failed_here(error, "cannot write"))?;
+        self.offset += count as u64;
+        if self.appends() {
+            // Another appender may have moved the end. The bytes are out whatever this answers.
+            self.offset = self.file().stream_position().unwrap_or(self.offset);
+        }
+        Ok(count)
+    }
+
+    pub(super) fn appends(&self) -> bool {
+        self.access.append && self.seekable
+    }
+
+    pub(super) fn seek(&mut self, to: SeekFrom) -> Result<u64> {
+        let moved = self.file().seek(to);
+        self.offset = moved.map_err(|error| Error::io(error, "cannot seek", &self.path))?;
+        Ok(self.offset)
+    }
+
+    pub(super) fn size(&self) -> Result<u64> {
+        let failed = |error| Error::io(error, "cannot find the size", &self.path);
+        let mut file = self.file();
+        let metadata = file.metadata().map_err(failed)?;
+        if metadata.is_file() {
+            return Ok(metadata.len());
+        }
+        if !self.seekable {
+            return Err(self.refuse(Code::NOT_SEEKABLE, "a stream has no size"));
+        }
+        // A block device's metadata says 0.
+        let size = file.seek(SeekFrom::End(0)).map_err(failed)?;
+        file.seek(SeekFrom::Start(self.offset)).map_err(failed)?;
+        Ok(size)
+    }
+
+    pub(super) fn sync(&self) -> Result<()> {
+        self.file().sync_all().map_err(|error| Error::io(error, "cannot sync", &self.path))
+    }
+
+    pub(super) fn close(&mut self) -> Result<()> {
+        let closed = self.file.take().map_or(Ok(()), sys::close);
+        let removed = match self.temporary.take().map_or(Ok(()), TempPath::close) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+            result => result,
+        };
+        closed.map_err(|error| Error::io(error, "cannot close", &self.path))?;
+        removed.map_err(|error| Error::io(error, "cannot remove", &self.path))
+    }
+}
+
+fn uninterrupted(mut call: impl FnMut() -> io::Result<usize>) -> io::Result<usize> {
+    loop {
+        match call() {
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            result => return result,
+        }
+    }
+}

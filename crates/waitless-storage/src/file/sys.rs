@@ -1,0 +1,113 @@
+//! All that differs between platforms.
+//!
+//! - `access`: what an open handle allows. Where that cannot be asked, reading and writing.
+//! - `describe`: a name for a handle whose path is unknown.
+//! - `can_seek`: whether offsets mean anything for a handle.
+//! - `close`: closes a handle, with the system's verdict where there is one.
+//! - `create_as_usual`: gives a temporary file the permissions of any newly created file.
+//! - `copy_owner`: hands a file to another's owner and group, as far as is permitted.
+//! - `sync_directory`: makes a rename durable, where directories can be synced.
+
+#[cfg(not(unix))]
+pub(super) use portable::*;
+#[cfg(unix)]
+pub(super) use unix::*;
+
+#[cfg(unix)]
+mod unix {
+    use std::fs::{File, Metadata, Permissions};
+    use std::io::{self, ErrorKind, Seek};
+    use std::os::fd::{AsRawFd, IntoRawFd};
+    use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
+    use std::path::{Path, PathBuf};
+
+    use crate::file::mode::Access;
+
+    pub(crate) fn access(file: &File) -> io::Result<Access> {
+        // SAFETY: `file` keeps the descriptor open, and F_GETFL only reads its flags.
+        let flags = unsafe { libc::fcntl(file.as_raw_fd(), libc::F_GETFL) };
+        if flags == -1 {
+            return Err(io::Error::last_os_error());
+        }
+        Ok(Access {
+            read: flags & libc::O_ACCMODE != libc::O_WRONLY,
+            write: flags & libc::O_ACCMODE != libc::O_RDONLY,
+            append: flags & libc::O_APPEND != 0,
+        })
+    }
+
+    pub(crate) fn describe(file: &File) -> PathBuf {
+        let descriptor = file.as_raw_fd();
+        std::fs::read_link(format!("/proc/self/fd/{descriptor}"))
+            .unwrap_or_else(|_| format!("<descriptor {descriptor}>").into())
+    }
+
+    pub(crate) fn can_seek(mut file: &File) -> bool {
+        file.stream_position().is_ok()
+    }
+
+    pub(crate) fn close(file: File) -> io::Result<()> {
+        // SAFETY: `into_raw_fd` hands over the descriptor, so nothing else closes it. It is gone
+        // even if the call fails, so the call is never repeated.
+        match unsafe { libc::close(file.into_raw_fd()) } {
+            0 => Ok(()),
+            _ => Err(io::Error::last_os_error()),
+        }
+    }
+
+    pub(crate) fn create_as_usual(builder: &mut tempfile::Builder<'_, '_>) {
+        builder.permissions(Permissions::from_mode(0o666));
+    }
+
+    pub(crate) fn copy_owner(file: &File, from: &Metadata) {
+        if fchown(file, Some(from.uid()), Some(from.gid())).is_err() {
+            // Only the superuser may give a file away, but a member of the group may keep that.
+            let _ = fchown(file, None, Some(from.gid()));
+        }
+    }
+
+    pub(crate) fn sync_directory(path: &Path) -> io::Result<()> {
+        match File::open(path)?.sync_all() {
+            Err(e) if matches!(e.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => {
+                Ok(())
+            }
+            result => result,
+        }
+    }
+}
+
+// Also built for tests on Unix, so that it cannot rot.
+#[cfg(any(not(unix), test))]
+#[cfg_attr(unix, allow(dead_code))]
+mod portable {
+    use std::fs::{File, Metadata};
+    use std::io;
+    use std::path::{Path, PathBuf};
+
+    use crate::file::mode::Access;
+
+    pub(crate) fn access(_: &File) -> io::Result<Access> {
+        Ok(Access::READ_WRITE)
+    }
+
+    pub(crate) fn describe(_: &File) -> PathBuf {
+        "<open handle>".into()
+    }
+
+    pub(crate) fn can_seek(file: &File) -> bool {
+        file.metadata().is_ok_and(|metadata| metadata.is_file())
+    }
+
+    pub(crate) fn close(file: File) -> io::Result<()> {
+        drop(file);
+        Ok(())
+    }
+
+    pub(crate) fn create_as_usual(_: &mut tempfile::Builder<'_, '_>) {}
+
+    pub(crate) fn copy_owner(_: &File, _: &Metadata) {}
+
+    pub(crate) fn sync_directory(_: &Path) -> io::Result<()> {
+        Ok(())
+    }
+}

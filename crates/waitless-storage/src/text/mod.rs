@@ -1,0 +1,187 @@
+//! Text as people save it, decoded to UTF-8 with LF line ends.
+//!
+//! ```
+//! use waitless_storage::text::Text;
+//!
+//! let text = Text::decode(b"caf\xE9\r\n".to_vec())?;
+//! assert_eq!(text.as_str(), "café\n");
+//! assert_eq!((text.encoding(), text.is_guessed()), ("windows-1252", true));
+//! # Ok::<(), waitless_storage::error::Error>(())
+//! ```
+//!
+//! The first of these that applies decides the encoding:
+//!
+//! | evidence | encoding | guessed |
+//! |---|---|---|
+//! | a byte-order mark | UTF-8, UTF-16 or UTF-32 | no |
+//! | the caller names one | that one | no |
+//! | the start looks like UTF-16 or UTF-32 | that one | unless it declares so |
+//! | valid UTF-8 | UTF-8 | only if it is not ASCII and declares something else |
+//! | mostly valid UTF-8 | UTF-8 | unless it declares so |
+//! | an XML declaration or HTML `<meta>` | that one | only if the bytes do not fit it |
+//! | none | Windows-1252 | yes |
+
+mod charset;
+mod declaration;
+mod detect;
+mod sniff;
+
+use std::io::{self, Read};
+use std::path::Path;
+use std::{fmt, fs};
+
+use crate::error::{Error, Result, ResultExt};
+use charset::Charset;
+
+/// A decoded document, and how it was encoded. The [module](self) lists the rules.
+///
+/// Byte-order marks are dropped, CRLF and CR become LF, and bytes that do not decode become
+/// U+FFFD. Valid UTF-8 stays in the allocation in which it came.
+///
+/// # Progress
+///
+/// Reading blocks in the kernel. Decoding takes linear time and shares nothing with other threads.
+#[derive(Clone, Debug)]
+pub struct Text {
+    text: String,
+    source_len: usize,
+    charset: Charset,
+    guessed: bool,
+    damaged: bool,
+}
+
+impl Text {
+    /// Reads a file or pipe, and works out its encoding.
+    ///
+    /// # Errors
+    ///
+    /// If it cannot be read, or with [`NOT_TEXT`](crate::error::Code::NOT_TEXT) if it is binary.
+    /// A file that starts as binary is refused after 8 KiB, however long it is.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        Self::load(path.as_ref(), None)
+    }
+
+    /// Reads a file in the named encoding: any label of the WHATWG Encoding Standard (`latin1`,
+    /// `shift_jis`, `utf-16be`...), `utf-32le` or `utf-32be`. A byte-order mark overrides it.
+    ///
+    /// # Errors
+    ///
+    /// As [`read`](Self::read), or [`UNKNOWN_ENCODING`](crate::error::Code::UNKNOWN_ENCODING).
+    pub fn read_as(path: impl AsRef<Path>, encoding: &str) -> Result<Self> {
+        let path = path.as_ref();
+        Self::load(path, Some(Charset::named(encoding).at_path(path)?))
+    }
+
+    /// Decodes bytes, working out their encoding.
+    ///
+    /// # Errors
+    ///
+    /// [`NOT_TEXT`](crate::error::Code::NOT_TEXT) if they are binary.
+    pub fn decode(bytes: Vec<u8>) -> Result<Self> {
+        Self::new(detect::from_start(&bytes, None)?, bytes)
+    }
+
+    /// Decodes bytes in an encoding named as for [`read_as`](Self::read_as).
+    ///
+    /// # Errors
+    ///
+    /// As [`decode`](Self::decode), or [`UNKNOWN_ENCODING`](crate::error::Code::UNKNOWN_ENCODING).
+    pub fn decode_as(bytes: Vec<u8>, encoding: &str) -> Result<Self> {
+        Self::new(detect::from_start(&bytes, Some(Charset::named(encoding)?))?, bytes)
+    }
+
+    fn load(path: &Path, named: Option<Charset>) -> Result<Self> {
+        let failed = |error: io::Error| Error::io(error, "cannot read", path);
+        let mut file = fs::File::open(path).map_err(failed)?;
+        let mut bytes = Vec::with_capacity(detect::HEAD);
+        (&mut file).take(detect::HEAD as u64).read_to_end(&mut bytes).map_err(failed)?;
+        let choice = detect::from_start(&bytes, named).at_path(path)?;
+        if bytes.len() == detect::HEAD {
+            file.read_to_end(&mut bytes).map_err(failed)?;
+        }
+        Self::new(choice, bytes).at_path(path)
+    }
+
+    fn new(choice: Option<detect::Choice>, bytes: Vec<u8>) -> Result<Self> {
+        let source_len = bytes.len();
+        let (choice, decoded) = match choice {
+            Some(choice) => (choice, choice.charset.decode(bytes)),
+            None => detect::from_all(bytes)?,
+        };
+        Ok(Self {
+            text: normalise(decoded.text),
+            source_len,
+            charset: choice.charset,
+            guessed: choice.guessed,
+            damaged: decoded.damaged,
+        })
+    }
+
+    /// The text.
+    pub fn as_str(&self) -> &str {
+        &self.text
+    }
+
+    /// The text, owned.
+    pub fn into_string(self) -> String {
+        self.text
+    }
+
+    /// How many bytes there were before decoding.
+    pub fn source_len(&self) -> usize {
+        self.source_len
+    }
+
+    /// The encoding that was used, such as `"UTF-8"`, `"UTF-16LE"` or `"windows-1252"`.
+    /// [`read_as`](Self::read_as) accepts the name.
+    pub fn encoding(&self) -> &'static str {
+        self.charset.name()
+    }
+
+    /// Whether the encoding is a guess, which your user may want to hear about and correct.
+    pub fn is_guessed(&self) -> bool {
+        self.guessed
+    }
+
+    /// Whether some bytes did not decode, and became U+FFFD.
+    pub fn is_damaged(&self) -> bool {
+        self.damaged
+    }
+}
+
+impl AsRef<str> for Text {
+    fn as_ref(&self) -> &str {
+        &self.text
+    }
+}
+
+impl fmt::Display for Text {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.text.fmt(f)
+    }
+}
+
+/// Drops leading byte-order marks and turns CRLF and CR into LF, in place.
+fn normalise(text: String) -> String {
+    let mut from = text.len() - text.trim_start_matches('\u{FEFF}').len();
+    let mut bytes = text.into_bytes();
+    let mut to = 0;
+    loop {
+        let end = memchr::memchr(b'\r', &bytes[from..]).map_or(bytes.len(), |at| from + at);
+        if from != to {
+            bytes.copy_within(from..end, to);
+        }
+        to += end - from;
+        if end == bytes.len() {
+            break;
+        }
+        from = end + 1;
+        if bytes.get(from) != Some(&b'\n') {
+            bytes[to] = b'\n';
+            to += 1;
+        }
+    }
+    bytes.truncate(to);
+    // SAFETY: the bytes were UTF-8. Only whole characters were removed, and CR replaced by LF.
+    unsafe { String::from_utf8_unchecked(bytes) }
+}

@@ -1,0 +1,75 @@
+//! Statistics that tell binary data, unmarked UTF-16 and damaged UTF-8 apart.
+
+use super::charset::Charset;
+
+/// Whether text has no use for `byte`. Bell, backspace, white space, DOS's end-of-file mark and
+/// escape all occur in text.
+fn is_control(byte: u8) -> bool {
+    (byte < 0x07) | ((byte >= 0x0E) & (byte < 0x1A)) | ((byte >= 0x1C) & (byte < 0x20))
+}
+
+pub(super) fn count_controls(bytes: &[u8]) -> usize {
+    // Summing in bytes lets the compiler vectorise.
+    let count = |chunk: &[u8]| chunk.iter().map(|&byte| u8::from(is_control(byte))).sum::<u8>();
+    bytes.chunks(128).map(|chunk| usize::from(count(chunk))).sum()
+}
+
+/// Whether `bytes` are too full of control characters to be text in an ASCII-based encoding.
+/// Random bytes have 9%. A stray NUL does not condemn a document, nor do unit separators.
+pub(super) fn is_binary(bytes: &[u8]) -> bool {
+    let controls = count_controls(bytes);
+    let over = |per_thousand: usize| controls > bytes.len().saturating_mul(per_thousand) / 1000;
+    bytes.starts_with(b"%PDF-")
+        || (over(5) && bytes.contains(&0))
+        || (over(20) && !is_utf8_prefix(bytes))
+        || over(400)
+}
+
+fn is_utf8_prefix(bytes: &[u8]) -> bool {
+    simdutf8::compat::from_utf8(bytes).err().is_none_or(|error| error.error_len().is_none())
+}
+
+/// The UTF-16 or UTF-32 in which `head` reads best as text, if it does in any.
+pub(super) fn wide_charset(head: &[u8]) -> Option<Charset> {
+    // Of equal scores the last wins, and little-endian is the commoner.
+    [Charset::Utf32Be, Charset::Utf32Le, Charset::UTF_16BE, Charset::UTF_16LE]
+        .into_iter()
+        .filter_map(|charset| Some((wide_score(head, charset)?, charset)))
+        .max_by_key(|&(score, _)| score)
+        .map(|(_, charset)| charset)
+}
+
+fn wide_score(head: &[u8], charset: Charset) -> Option<usize> {
+    let text = charset.transcode(head).text;
+    // The head may end within a character.
+    let text = text.strip_suffix(char::REPLACEMENT_CHARACTER).unwrap_or(&text);
+    let (mut total, mut odd, mut alphabetic, mut separators) = (0, 0, 0, 0);
+    for character in text.chars() {
+        total += 1;
+        match character {
+            ' ' | '\t' | '\n' | '\r' | '、' | '。' => separators += 1,
+            '\u{E000}'..='\u{F8FF}' | '\u{FFFD}'..='\u{FFFF}' => odd += 1,
+            _ if character.is_control() => odd += 1,
+            // Two bytes of ordinary text make a code unit above these, unless one is a line end.
+            ..='\u{1FFF}' => alphabetic += 1,
+            _ => {}
+        }
+    }
+    // East Asian text has few small code units, but unlike ASCII it is rich in high bytes.
+    let east_asian = || {
+        let high = head.iter().filter(|byte| !byte.is_ascii()).count();
+        separators * 200 >= total && high * 8 > head.len() && !is_utf8_prefix(head)
+    };
+    let plausible = total > 0
+        && odd * 100 <= total
+        && (charset.width() == 4 || (alphabetic + separators) * 2 > total || east_asian());
+    plausible.then_some(alphabetic + 4 * separators)
+}
+
+/// Counts the well-formed multi-byte characters of UTF-8 in `bytes`, and the malformed sequences.
+pub(super) fn utf8_census(bytes: &[u8]) -> (usize, usize) {
+    bytes.utf8_chunks().fold((0, 0), |(good, bad), chunk| {
+        let leads = chunk.valid().bytes().filter(|&byte| byte >= 0xC0).count();
+        (good + leads, bad + usize::from(!chunk.invalid().is_empty()))
+    })
+}
