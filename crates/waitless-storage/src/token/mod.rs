@@ -24,8 +24,6 @@
 //! - No input is an error. Outside markup, a byte that is not UTF-8 is an empty
 //!   [`TokenKind::Other`]. Unterminated markup runs to the end of the input.
 
-#![forbid(unsafe_code)]
-
 mod canonical;
 mod classify;
 mod flags;

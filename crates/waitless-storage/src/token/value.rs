@@ -1,6 +1,7 @@
 //! The token itself.
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::ops::Range;
 
 use super::TokenKind;
@@ -29,13 +30,15 @@ use super::TokenKind;
 /// # Progress
 ///
 /// Wait-free: a plain value.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy)]
 pub struct Token<'a> {
     text: &'a [u8],
     start: usize,
     end: usize,
     count: u32,
     kind: TokenKind,
+    /// Whether `text` is already known to be UTF-8, which spares `as_str` the check.
+    known_utf8: bool,
 }
 
 impl<'a> Token<'a> {
@@ -63,7 +66,23 @@ impl<'a> Token<'a> {
 
     #[inline]
     pub(super) const fn found(kind: TokenKind, text: &'a [u8], range: Range<usize>) -> Self {
-        Self { text, start: range.start, end: range.end, count: 1, kind }
+        Self { text, start: range.start, end: range.end, count: 1, kind, known_utf8: false }
+    }
+
+    /// Like `found`, for text that the tokenizer has written itself.
+    ///
+    /// # Safety
+    ///
+    /// `text` must be UTF-8.
+    #[inline]
+    pub(super) unsafe fn folded(kind: TokenKind, text: &'a [u8], range: Range<usize>) -> Self {
+        debug_assert!(str::from_utf8(text).is_ok());
+        Self { known_utf8: true, ..Self::found(kind, text, range) }
+    }
+
+    /// What equality and hashing look at.
+    fn identity(&self) -> (TokenKind, &'a [u8], u32, Range<usize>) {
+        (self.kind, self.text, self.count, self.range())
     }
 
     /// What kind of token this is.
@@ -84,7 +103,12 @@ impl<'a> Token<'a> {
     /// definition, conditional or processing instruction whose source is not.
     #[inline]
     pub fn as_str(&self) -> Option<&'a str> {
-        str::from_utf8(self.text).ok()
+        if self.known_utf8 {
+            // SAFETY: only `folded` sets the flag, on its caller's word, and `set` clears it.
+            Some(unsafe { str::from_utf8_unchecked(self.text) })
+        } else {
+            str::from_utf8(self.text).ok()
+        }
     }
 
     /// How many occurrences the token stands for: 1, unless [set](Self::set_count).
@@ -103,6 +127,7 @@ impl<'a> Token<'a> {
     /// Replaces the text, which is borrowed as in [`new`](Self::new). Nothing else changes.
     pub const fn set(&mut self, text: &'a [u8]) {
         self.text = text;
+        self.known_utf8 = false;
     }
 
     /// Replaces the kind.
@@ -120,6 +145,21 @@ impl<'a> Token<'a> {
 impl Default for Token<'_> {
     fn default() -> Self {
         Self::new(TokenKind::Other, &[])
+    }
+}
+
+/// Compares the kind, the text, the count and the range.
+impl PartialEq for Token<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        self.identity() == other.identity()
+    }
+}
+
+impl Eq for Token<'_> {}
+
+impl Hash for Token<'_> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.identity().hash(state);
     }
 }
 

@@ -68,11 +68,16 @@ impl Window {
     /// Hands out the first token. The window must not be empty.
     #[inline]
     pub(super) fn pop(&mut self) -> Token<'_> {
+        assert!(!self.is_empty());
         let first = self.firsts.trailing_zeros() as usize % WIDTH;
-        let end = self.lasts.trailing_zeros() as usize % WIDTH + 1;
+        let end = self.lasts.trailing_zeros() as usize + 1;
         self.firsts &= self.firsts - 1;
         self.lasts &= self.lasts - 1;
         let kind = KINDS[usize::from(self.lowered[first])];
-        Token::found(kind, &self.lowered[first..end], self.base + first..self.base + end)
+        // SAFETY: `lasts` has bits only below the first byte that is not ASCII, and `lowered` changes
+        // only together with it.
+        unsafe {
+            Token::folded(kind, &self.lowered[first..end], self.base + first..self.base + end)
+        }
     }
 }

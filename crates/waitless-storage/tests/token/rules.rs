@@ -93,6 +93,14 @@ fn a_token_set_by_hand_borrows_its_text_unchanged() {
 }
 
 #[test]
+fn text_set_over_a_word_is_checked_for_utf8_afresh() {
+    let mut tokens = Tokenizer::new(b"word");
+    let mut token = tokens.next_token();
+    token.set(b"\xFF");
+    assert_eq!(token.as_str(), None);
+}
+
+#[test]
 fn a_clone_goes_on_from_the_same_place() {
     let mut tokens = Tokenizer::new(b"one two three");
     tokens.next_token();
