@@ -4,7 +4,7 @@
 //! ```
 //! use waitless_storage::token::{TokenKind, Tokenizer};
 //!
-//! let mut tokens = Tokenizer::new("<p lang='de'>Straße 42!</p>".as_bytes());
+//! let mut tokens = Tokenizer::new("<p lang='de'>Straße 42</p>".as_bytes());
 //! let mut seen = Vec::new();
 //! loop {
 //!     let token = tokens.next_token();
@@ -13,7 +13,7 @@
 //!     }
 //!     seen.push(format!("{} {}", token.kind(), token.as_bytes().escape_ascii()));
 //! }
-//! assert_eq!(seen, ["xml_start_tag p", "alpha strasse", "numeric 42", "other !", "xml_end_tag p"]);
+//! assert_eq!(seen, ["xml_start_tag p", "alpha strasse", "numeric 42", "xml_end_tag p"]);
 //! ```
 //!
 //! - Whitespace separates tokens. A run of letters is a word, a run of digits a number, and any

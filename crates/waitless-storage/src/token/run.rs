@@ -55,7 +55,7 @@ pub(super) fn read<'t>(
     }
     // A few letters, such as the halfwidth voicing mark, fold to nothing: they make no word.
     let kind = if len == 0 { TokenKind::Other } else { kind };
-    // SAFETY: the buffer was given only whole characters, each either well-formed input or text from
-    // the table, and `cut` splits none.
+    // SAFETY: the buffer was given only whole characters, each either well-formed input or text
+    // from the table, and `cut` splits none.
     unsafe { Token::folded(kind, cut(&buffer[..len], Token::MAX_LEN), start..end) }
 }

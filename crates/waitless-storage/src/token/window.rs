@@ -74,8 +74,8 @@ impl Window {
         self.firsts &= self.firsts - 1;
         self.lasts &= self.lasts - 1;
         let kind = KINDS[usize::from(self.lowered[first])];
-        // SAFETY: `lasts` has bits only below the first byte that is not ASCII, and `lowered` changes
-        // only together with it.
+        // SAFETY: `lasts` has bits only below the first byte that is not ASCII, and `lowered`
+        // changes only together with it.
         unsafe {
             Token::folded(kind, &self.lowered[first..end], self.base + first..self.base + end)
         }
