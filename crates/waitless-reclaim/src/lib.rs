@@ -1,1 +1,9 @@
-//! Wait-free memory management.
+#![doc = include_str!("../README.md")]
+
+pub mod arena;
+#[doc(hidden)]
+pub mod sync;
+#[doc(hidden)]
+pub mod thread;
+
+pub use arena::Arena;

@@ -1,0 +1,241 @@
+//! The memory of an array: chunks, and the two directories that list them.
+//!
+//! A chunk is known by the address of its first element. One "full" flag per element lies before
+//! that address, in reverse order, so both are found without knowing the chunk's length.
+//!
+//! Chunk 0 hangs off the array itself and the next few off a small directory, which keeps short
+//! arrays cheap. A long array also has a large directory that lists every chunk.
+
+use std::alloc::Layout;
+use std::ops::Range;
+use std::ptr::{self, NonNull};
+
+use waitless_reclaim::sync::{self, AtomicBool, AtomicPtr, Ordering, Slot, Zeroed};
+
+use super::growth::Growth;
+use crate::memory::{Memory, free_array, get_or_install, zeroed_array};
+
+/// One element's place.
+pub(super) struct Place<'a, T> {
+    pub(super) full: &'a AtomicBool,
+    pub(super) value: &'a Slot<T>,
+}
+
+/// A line of the large directory.
+struct Line<T> {
+    chunk: AtomicPtr<Slot<T>>,
+    start: usize,
+}
+
+impl<T> Default for Line<T> {
+    fn default() -> Self {
+        Self { chunk: AtomicPtr::default(), start: 0 }
+    }
+}
+
+// SAFETY: null and zero.
+unsafe impl<T> Zeroed for Line<T> {}
+
+/// Owns the memory, but not the elements in it.
+pub(super) struct Chunks<T, M: Memory> {
+    first: AtomicPtr<Slot<T>>,
+    near: AtomicPtr<AtomicPtr<Slot<T>>>,
+    all: AtomicPtr<Line<T>>,
+    pub(super) growth: Growth,
+    pub(super) memory: M,
+}
+
+impl<T, M: Memory> Chunks<T, M> {
+    waitless_reclaim::const_fn! {
+        pub(super) fn new(growth: Growth, memory: M) -> Self {
+            Self {
+                first: AtomicPtr::new(ptr::null_mut()),
+                near: AtomicPtr::new(ptr::null_mut()),
+                all: AtomicPtr::new(ptr::null_mut()),
+                growth,
+                memory,
+            }
+        }
+    }
+
+    /// The place of `index`, which is below `MAX_LEN`, if its chunk exists.
+    #[inline]
+    pub(super) fn find(&self, index: usize) -> Option<Place<'_, T>> {
+        let number = self.growth.chunk_of(index);
+        let chunk = self.chunk(number)?;
+        // SAFETY: the index is inside this chunk.
+        Some(unsafe { self.place(chunk.as_ptr(), index - self.growth.start(number)) })
+    }
+
+    #[inline]
+    fn chunk(&self, number: usize) -> Option<NonNull<Slot<T>>> {
+        // ORDERING: each Acquire pairs with the Release in `memory::install`.
+        // SAFETY: a directory has a slot for each chunk that it is asked for here.
+        let slot = unsafe {
+            match number {
+                0 => &self.first,
+                _ if number <= self.growth.near() => {
+                    NonNull::new(self.near.load(Ordering::Acquire))?.add(number - 1).as_ref()
+                }
+                _ => &NonNull::new(self.all.load(Ordering::Acquire))?.add(number).as_ref().chunk,
+            }
+        };
+        // ORDERING: as above.
+        NonNull::new(slot.load(Ordering::Acquire))
+    }
+
+    /// The element at `index`, with no checks.
+    ///
+    /// # Safety
+    ///
+    /// The large directory and the chunk of `index` must have been made before this call.
+    #[inline]
+    pub(super) unsafe fn listed(&self, index: usize) -> &Slot<T> {
+        // ORDERING: the caller has already synchronised with both.
+        // SAFETY: the caller's promise; the index is inside the chunk of its line.
+        unsafe {
+            let line = &*self.all.load(Ordering::Relaxed).add(self.growth.chunk_of(index));
+            &*line.chunk.load(Ordering::Relaxed).add(index - line.start)
+        }
+    }
+
+    /// The first index of `range` that is not full, or the end of the range.
+    pub(super) fn first_gap(&self, range: Range<usize>) -> usize {
+        let mut index = range.start;
+        while index < range.end {
+            let number = self.growth.chunk_of(index);
+            let Some(chunk) = self.chunk(number) else { break };
+            let (start, end) = (self.growth.start(number), self.growth.start(number + 1));
+            while index < end.min(range.end) {
+                // ORDERING: Acquire pairs with the Release in `DynamicArray::push`.
+                // SAFETY: the index is inside this chunk.
+                if !unsafe { self.place(chunk.as_ptr(), index - start) }
+                    .full
+                    .load(Ordering::Acquire)
+                {
+                    return index;
+                }
+                index += 1;
+            }
+        }
+        index
+    }
+
+    /// Whether the push of `index` goes through the large directory.
+    pub(super) fn is_listed(&self, index: usize) -> bool {
+        self.growth.chunk_of(index) > self.growth.near()
+    }
+
+    /// The place of `index`, which is below `MAX_LEN`, after making whatever is missing.
+    #[inline]
+    pub(super) fn make(&self, index: usize) -> Place<'_, T> {
+        let number = self.growth.chunk_of(index);
+        let (slot, start) = if number <= self.growth.near() {
+            (self.near_slot(number), self.growth.start(number))
+        } else {
+            // SAFETY: the large directory has a line for every chunk.
+            let line = unsafe { &*self.directory().add(number) };
+            (&line.chunk, line.start)
+        };
+        // SAFETY: the index is inside this chunk.
+        unsafe { self.place(self.fill(slot, number), index - start) }
+    }
+
+    /// # Safety
+    ///
+    /// `offset` must be inside `chunk`, which is one of ours.
+    #[inline]
+    unsafe fn place(&self, chunk: *mut Slot<T>, offset: usize) -> Place<'_, T> {
+        // SAFETY: the caller's promise, and the layout of a chunk.
+        unsafe {
+            Place { full: &*chunk.cast::<AtomicBool>().sub(offset + 1), value: &*chunk.add(offset) }
+        }
+    }
+
+    #[inline]
+    fn near_slot(&self, number: usize) -> &AtomicPtr<Slot<T>> {
+        if number == 0 {
+            return &self.first;
+        }
+        let (memory, len) = (self.memory, self.growth.near());
+        // SAFETY: a directory that lost the race was never shared.
+        let discard = |lost| unsafe { free_array(memory, lost, len) };
+        let near = get_or_install(&self.near, || zeroed_array(memory, len), discard);
+        // SAFETY: callers pass no number above `len`.
+        unsafe { &*near.add(number - 1) }
+    }
+
+    #[inline]
+    fn directory(&self) -> *mut Line<T> {
+        let make = || {
+            // Every index of the early chunks has been handed out by now, so making them wastes
+            // nothing. They come first, so that the directory is our latest allocation if it loses.
+            let early = |number| self.fill(self.near_slot(number), number);
+            (0..=self.growth.near()).for_each(|number| _ = early(number));
+            let lines = zeroed_array::<Line<T>>(self.memory, self.growth.chunks());
+            for number in 0..self.growth.chunks() {
+                let chunk =
+                    if number <= self.growth.near() { early(number) } else { ptr::null_mut() };
+                let line = Line { chunk: AtomicPtr::new(chunk), start: self.growth.start(number) };
+                // SAFETY: inside the directory, which is not yet shared.
+                unsafe { lines.add(number).write(line) };
+            }
+            lines
+        };
+        // SAFETY: a directory that lost the race was never shared.
+        get_or_install(&self.all, make, |lost| unsafe {
+            free_array(self.memory, lost, self.growth.chunks())
+        })
+    }
+
+    #[inline]
+    fn fill(&self, slot: &AtomicPtr<Slot<T>>, number: usize) -> *mut Slot<T> {
+        let make = || {
+            let (len, (layout, flags)) = (self.growth.len(number), self.layout(number));
+            // SAFETY: the memory is zeroed and private, with `len` flags and then `len` slots.
+            unsafe {
+                let chunk = self.memory.zeroed(layout).add(flags).cast::<Slot<T>>().as_ptr();
+                sync::adopt_zeroed(chunk.cast::<AtomicBool>().sub(len), len);
+                sync::adopt_zeroed(chunk, len);
+                chunk
+            }
+        };
+        // SAFETY: a chunk that lost the race was never shared.
+        get_or_install(slot, make, |lost| unsafe {
+            self.free(NonNull::new_unchecked(lost), number)
+        })
+    }
+
+    /// The layout of a chunk, and the offset of its first element.
+    fn layout(&self, number: usize) -> (Layout, usize) {
+        let len = self.growth.len(number);
+        Layout::array::<AtomicBool>(len)
+            .and_then(|flags| flags.extend(Layout::array::<Slot<T>>(len)?))
+            .expect("capacity overflow")
+    }
+
+    /// # Safety
+    ///
+    /// `chunk` must have been made as chunk `number`, and must not be used again.
+    unsafe fn free(&self, chunk: NonNull<Slot<T>>, number: usize) {
+        let (layout, flags) = self.layout(number);
+        // SAFETY: the caller's promise.
+        unsafe { self.memory.free(chunk.cast::<u8>().sub(flags), layout) };
+    }
+}
+
+impl<T, M: Memory> Drop for Chunks<T, M> {
+    fn drop(&mut self) {
+        // ORDERING: none is needed under `&mut`.
+        let (near, all) = (self.near.load(Ordering::Relaxed), self.all.load(Ordering::Relaxed));
+        let count = if all.is_null() { self.growth.near() + 1 } else { self.growth.chunks() };
+        // SAFETY: each chunk and directory is freed once, as it was made, the directories last.
+        unsafe {
+            for number in 0..count {
+                self.chunk(number).inspect(|&chunk| self.free(chunk, number));
+            }
+            free_array(self.memory, near, self.growth.near());
+            free_array(self.memory, all, self.growth.chunks());
+        }
+    }
+}
