@@ -90,6 +90,7 @@ impl Charset {
     /// Decodes `bytes` into a new string.
     pub(super) fn transcode(self, bytes: &[u8]) -> Decoded {
         match self {
+            _ if self == Self::UTF_8 => mend_utf8(bytes),
             Self::Web(encoding) => {
                 let (text, damaged) = encoding.decode_without_bom_handling(bytes);
                 Decoded { text: text.into_owned(), damaged }
@@ -107,6 +108,24 @@ pub(super) fn into_utf8(bytes: Vec<u8>) -> Result<String, Vec<u8>> {
     }
     // SAFETY: the bytes have just been validated.
     Ok(unsafe { String::from_utf8_unchecked(bytes) })
+}
+
+/// Decodes UTF-8 that has flaws. A lone bad byte was most likely pasted in from Windows-1252, and
+/// is read so; a character that was cut short is lost.
+fn mend_utf8(bytes: &[u8]) -> Decoded {
+    let (mut text, mut damaged) = (String::with_capacity(bytes.len()), false);
+    let mut left = bytes.len();
+    for chunk in bytes.utf8_chunks() {
+        left -= chunk.valid().len() + chunk.invalid().len();
+        damaged |= !chunk.invalid().is_empty();
+        text.push_str(chunk.valid());
+        match chunk.invalid() {
+            [] => {}
+            stray @ [_] if left > 0 => text.push_str(&Charset::WINDOWS_1252.transcode(stray).text),
+            _ => text.push(char::REPLACEMENT_CHARACTER),
+        }
+    }
+    Decoded { text, damaged }
 }
 
 fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Decoded {

@@ -27,7 +27,7 @@ pub(super) fn from_start(bytes: &[u8], named: Option<Charset>) -> Result<Option<
     if let Some(charset) = Charset::for_mark(head).or(named) {
         let binary = match charset.width() {
             1 => sniff::is_binary(head),
-            _ => sniff::is_binary(charset.transcode(head).text.as_bytes()),
+            _ => sniff::is_binary_when_wide(head, charset),
         };
         if binary {
             fail!(Code::NOT_TEXT, "cannot decode as {}", charset.name());

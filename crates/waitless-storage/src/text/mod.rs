@@ -35,8 +35,8 @@ use charset::Charset;
 
 /// A decoded document, and how it was encoded. The [module](self) lists the rules.
 ///
-/// Byte-order marks are dropped, CRLF and CR become LF, and bytes that do not decode become
-/// U+FFFD. Valid UTF-8 stays in the allocation in which it came.
+/// Byte-order marks are dropped, CRLF and CR become LF, and bytes that do not decode are
+/// [replaced](Self::is_damaged). Valid UTF-8 stays in the allocation in which it came.
 ///
 /// # Progress
 ///
@@ -143,7 +143,8 @@ impl Text {
         self.guessed
     }
 
-    /// Whether some bytes did not decode, and became U+FFFD.
+    /// Whether some bytes were not valid in the encoding. A lone stray byte within UTF-8 was read
+    /// as Windows-1252; anything else became U+FFFD.
     pub fn is_damaged(&self) -> bool {
         self.damaged
     }

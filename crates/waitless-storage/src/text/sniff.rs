@@ -5,7 +5,7 @@ use super::charset::Charset;
 /// Whether text has no use for `byte`. Bell, backspace, white space, DOS's end-of-file mark and
 /// escape all occur in text.
 fn is_control(byte: u8) -> bool {
-    (byte < 0x07) | ((byte >= 0x0E) & (byte < 0x1A)) | ((byte >= 0x1C) & (byte < 0x20))
+    (byte < 0x07) | (0x0E..0x1A).contains(&byte) | (0x1C..0x20).contains(&byte)
 }
 
 pub(super) fn count_controls(bytes: &[u8]) -> usize {
@@ -23,6 +23,13 @@ pub(super) fn is_binary(bytes: &[u8]) -> bool {
         || (over(5) && bytes.contains(&0))
         || (over(20) && !is_utf8_prefix(bytes))
         || over(400)
+}
+
+/// The same question for UTF-16 or UTF-32. Of random 16-bit units, 3% are unpaired surrogates.
+pub(super) fn is_binary_when_wide(head: &[u8], charset: Charset) -> bool {
+    let text = charset.transcode(head).text;
+    let malformed = text.matches(char::REPLACEMENT_CHARACTER).count();
+    malformed > 4 + head.len() / 200 || is_binary(text.as_bytes())
 }
 
 fn is_utf8_prefix(bytes: &[u8]) -> bool {
@@ -43,18 +50,22 @@ fn wide_score(head: &[u8], charset: Charset) -> Option<usize> {
     let text = charset.transcode(head).text;
     // The head may end within a character.
     let text = text.strip_suffix(char::REPLACEMENT_CHARACTER).unwrap_or(&text);
-    let (mut total, mut odd, mut alphabetic, mut separators) = (0, 0, 0, 0);
+    let (mut total, mut odd, mut ascii, mut separators) = (0, 0, 0, 0);
+    let mut alphabets = [0; 0x20];
     for character in text.chars() {
         total += 1;
         match character {
             ' ' | '\t' | '\n' | '\r' | '、' | '。' => separators += 1,
             '\u{E000}'..='\u{F8FF}' | '\u{FFFD}'..='\u{FFFF}' => odd += 1,
             _ if character.is_control() => odd += 1,
+            ..='\x7F' => ascii += 1,
             // Two bytes of ordinary text make a code unit above these, unless one is a line end.
-            ..='\u{1FFF}' => alphabetic += 1,
+            ..='\u{1FFF}' => alphabets[character as usize >> 8] += 1,
             _ => {}
         }
     }
+    // An alphabet keeps to one block of 256; a table of small numbers does not.
+    let alphabetic = ascii + alphabets.into_iter().fold(0, usize::max);
     // East Asian text has few small code units, but unlike ASCII it is rich in high bytes.
     let east_asian = || {
         let high = head.iter().filter(|byte| !byte.is_ascii()).count();
