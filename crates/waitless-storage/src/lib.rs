@@ -4,3 +4,7 @@ pub mod error;
 pub mod file;
 pub mod text;
 pub mod token;
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
