@@ -148,6 +148,7 @@ fn binary_files_are_refused_by_name() {
         noise(20_000),
         [b"#!/bin/sh\n".repeat(1000), noise(50_000)].concat(),
         [b"\xFF\xFE".to_vec(), noise(20_000)].concat(),
+        [wide(&WESTERN.repeat(200), "UTF-16LE"), noise(2000), vec![0; 2000]].concat(),
         (0..2000_u16).flat_map(u16::to_le_bytes).collect(),
         b"\x89PNG\r\n\x1A\n\0\0\0\rIHDR".to_vec(),
     ] {

@@ -47,6 +47,15 @@ pub(super) fn from_start(bytes: &[u8], named: Option<Charset>) -> Result<Option<
     Ok(None)
 }
 
+/// Decodes as the head suggested, and checks a guess that the rest did not bear out.
+pub(super) fn confirm(choice: Choice, bytes: Vec<u8>) -> Result<Decoded> {
+    let decoded = choice.charset.decode(bytes);
+    if choice.guessed && decoded.damaged && sniff::is_binary(decoded.text.as_bytes()) {
+        fail!(Code::NOT_TEXT);
+    }
+    Ok(decoded)
+}
+
 /// Chooses among the ASCII-based encodings, and decodes.
 ///
 /// Editors convert a file and leave its declaration, so the bytes outrank it: text in any other

@@ -105,7 +105,7 @@ impl Text {
     fn new(choice: Option<detect::Choice>, bytes: Vec<u8>) -> Result<Self> {
         let source_len = bytes.len();
         let (choice, decoded) = match choice {
-            Some(choice) => (choice, choice.charset.decode(bytes)),
+            Some(choice) => (choice, detect::confirm(choice, bytes)?),
             None => detect::from_all(bytes)?,
         };
         Ok(Self {
