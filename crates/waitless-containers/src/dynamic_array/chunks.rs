@@ -1,29 +1,34 @@
 //! The memory of an array: chunks, and the two directories that list them.
 //!
-//! A chunk is known by the address of its first element. One "full" flag per element lies before
-//! that address, in reverse order, so both are found without knowing the chunk's length.
-//!
 //! Chunk 0 hangs off the array itself and the next few off a small directory, which keeps short
 //! arrays cheap. A long array also has a large directory that lists every chunk.
 
-use std::alloc::Layout;
 use std::ops::Range;
 use std::ptr::{self, NonNull};
 
-use waitless_reclaim::sync::{self, AtomicBool, AtomicPtr, Ordering, Slot, Zeroed};
+use waitless_reclaim::sync::{AtomicBool, AtomicPtr, Ordering, Slot, Zeroed};
 
 use super::growth::Growth;
 use crate::memory::{Memory, free_array, get_or_install, zeroed_array};
 
-/// One element's place.
-pub(super) struct Place<'a, T> {
-    pub(super) full: &'a AtomicBool,
-    pub(super) value: &'a Slot<T>,
+/// One element's place. The flag lies beside the value, so that a push writes one cache line.
+pub(super) struct Place<T> {
+    pub(super) full: AtomicBool,
+    pub(super) value: Slot<T>,
 }
+
+impl<T> Default for Place<T> {
+    fn default() -> Self {
+        Self { full: AtomicBool::default(), value: Slot::default() }
+    }
+}
+
+// SAFETY: both fields are.
+unsafe impl<T> Zeroed for Place<T> {}
 
 /// A line of the large directory.
 struct Line<T> {
-    chunk: AtomicPtr<Slot<T>>,
+    chunk: AtomicPtr<Place<T>>,
     start: usize,
 }
 
@@ -38,8 +43,8 @@ unsafe impl<T> Zeroed for Line<T> {}
 
 /// Owns the memory, but not the elements in it.
 pub(super) struct Chunks<T, M: Memory> {
-    first: AtomicPtr<Slot<T>>,
-    near: AtomicPtr<AtomicPtr<Slot<T>>>,
+    first: AtomicPtr<Place<T>>,
+    near: AtomicPtr<AtomicPtr<Place<T>>>,
     all: AtomicPtr<Line<T>>,
     pub(super) growth: Growth,
     pub(super) memory: M,
@@ -60,15 +65,15 @@ impl<T, M: Memory> Chunks<T, M> {
 
     /// The place of `index`, which is below `MAX_LEN`, if its chunk exists.
     #[inline]
-    pub(super) fn find(&self, index: usize) -> Option<Place<'_, T>> {
+    pub(super) fn find(&self, index: usize) -> Option<&Place<T>> {
         let number = self.growth.chunk_of(index);
         let chunk = self.chunk(number)?;
         // SAFETY: the index is inside this chunk.
-        Some(unsafe { self.place(chunk.as_ptr(), index - self.growth.start(number)) })
+        Some(unsafe { chunk.add(index - self.growth.start(number)).as_ref() })
     }
 
     #[inline]
-    fn chunk(&self, number: usize) -> Option<NonNull<Slot<T>>> {
+    fn chunk(&self, number: usize) -> Option<NonNull<Place<T>>> {
         // ORDERING: each Acquire pairs with the Release in `memory::install`.
         // SAFETY: a directory has a slot for each chunk that it is asked for here.
         let slot = unsafe {
@@ -95,7 +100,7 @@ impl<T, M: Memory> Chunks<T, M> {
         // SAFETY: the caller's promise; the index is inside the chunk of its line.
         unsafe {
             let line = &*self.all.load(Ordering::Relaxed).add(self.growth.chunk_of(index));
-            &*line.chunk.load(Ordering::Relaxed).add(index - line.start)
+            &(*line.chunk.load(Ordering::Relaxed).add(index - line.start)).value
         }
     }
 
@@ -109,10 +114,7 @@ impl<T, M: Memory> Chunks<T, M> {
             while index < end.min(range.end) {
                 // ORDERING: Acquire pairs with the Release in `DynamicArray::push`.
                 // SAFETY: the index is inside this chunk.
-                if !unsafe { self.place(chunk.as_ptr(), index - start) }
-                    .full
-                    .load(Ordering::Acquire)
-                {
+                if !unsafe { chunk.add(index - start).as_ref() }.full.load(Ordering::Acquire) {
                     return index;
                 }
                 index += 1;
@@ -128,7 +130,7 @@ impl<T, M: Memory> Chunks<T, M> {
 
     /// The place of `index`, which is below `MAX_LEN`, after making whatever is missing.
     #[inline]
-    pub(super) fn make(&self, index: usize) -> Place<'_, T> {
+    pub(super) fn make(&self, index: usize) -> &Place<T> {
         let number = self.growth.chunk_of(index);
         let (slot, start) = if number <= self.growth.near() {
             (self.near_slot(number), self.growth.start(number))
@@ -138,22 +140,11 @@ impl<T, M: Memory> Chunks<T, M> {
             (&line.chunk, line.start)
         };
         // SAFETY: the index is inside this chunk.
-        unsafe { self.place(self.fill(slot, number), index - start) }
-    }
-
-    /// # Safety
-    ///
-    /// `offset` must be inside `chunk`, which is one of ours.
-    #[inline]
-    unsafe fn place(&self, chunk: *mut Slot<T>, offset: usize) -> Place<'_, T> {
-        // SAFETY: the caller's promise, and the layout of a chunk.
-        unsafe {
-            Place { full: &*chunk.cast::<AtomicBool>().sub(offset + 1), value: &*chunk.add(offset) }
-        }
+        unsafe { &*self.fill(slot, number).add(index - start) }
     }
 
     #[inline]
-    fn near_slot(&self, number: usize) -> &AtomicPtr<Slot<T>> {
+    fn near_slot(&self, number: usize) -> &AtomicPtr<Place<T>> {
         if number == 0 {
             return &self.first;
         }
@@ -189,38 +180,12 @@ impl<T, M: Memory> Chunks<T, M> {
     }
 
     #[inline]
-    fn fill(&self, slot: &AtomicPtr<Slot<T>>, number: usize) -> *mut Slot<T> {
-        let make = || {
-            let (len, (layout, flags)) = (self.growth.len(number), self.layout(number));
-            // SAFETY: the memory is zeroed and private, with `len` flags and then `len` slots.
-            unsafe {
-                let chunk = self.memory.zeroed(layout).add(flags).cast::<Slot<T>>().as_ptr();
-                sync::adopt_zeroed(chunk.cast::<AtomicBool>().sub(len), len);
-                sync::adopt_zeroed(chunk, len);
-                chunk
-            }
-        };
+    fn fill(&self, slot: &AtomicPtr<Place<T>>, number: usize) -> *mut Place<T> {
+        let make = move || zeroed_array(self.memory, self.growth.len(number));
         // SAFETY: a chunk that lost the race was never shared.
-        get_or_install(slot, make, |lost| unsafe {
-            self.free(NonNull::new_unchecked(lost), number)
+        get_or_install(slot, make, move |lost| unsafe {
+            free_array(self.memory, lost, self.growth.len(number))
         })
-    }
-
-    /// The layout of a chunk, and the offset of its first element.
-    fn layout(&self, number: usize) -> (Layout, usize) {
-        let len = self.growth.len(number);
-        Layout::array::<AtomicBool>(len)
-            .and_then(|flags| flags.extend(Layout::array::<Slot<T>>(len)?))
-            .expect("capacity overflow")
-    }
-
-    /// # Safety
-    ///
-    /// `chunk` must have been made as chunk `number`, and must not be used again.
-    unsafe fn free(&self, chunk: NonNull<Slot<T>>, number: usize) {
-        let (layout, flags) = self.layout(number);
-        // SAFETY: the caller's promise.
-        unsafe { self.memory.free(chunk.cast::<u8>().sub(flags), layout) };
     }
 }
 
@@ -232,7 +197,8 @@ impl<T, M: Memory> Drop for Chunks<T, M> {
         // SAFETY: each chunk and directory is freed once, as it was made, the directories last.
         unsafe {
             for number in 0..count {
-                self.chunk(number).inspect(|&chunk| self.free(chunk, number));
+                let chunk = self.chunk(number).map_or(ptr::null_mut(), NonNull::as_ptr);
+                free_array(self.memory, chunk, self.growth.len(number));
             }
             free_array(self.memory, near, self.growth.near());
             free_array(self.memory, all, self.growth.chunks());

@@ -2,7 +2,6 @@
 
 use std::alloc::Layout;
 use std::hash::Hash;
-use std::marker::PhantomData;
 use std::ptr::NonNull;
 
 use waitless_reclaim::Arena;
@@ -38,35 +37,5 @@ impl CopyIn for str {
 impl<T: Copy> CopyIn for [T] {
     fn copy_in(&self, arena: &Arena) -> NonNull<Self> {
         arena.alloc_slice(self).into()
-    }
-}
-
-/// A key that lives in an arena, and is dropped with this handle.
-pub(super) struct Stored<'a, K: ?Sized>(NonNull<K>, PhantomData<(&'a Arena, K)>);
-
-// SAFETY: it owns its key, as a `Box` would.
-unsafe impl<K: Send + ?Sized> Send for Stored<'_, K> {}
-// SAFETY: it lends only `&K`.
-unsafe impl<K: Sync + ?Sized> Sync for Stored<'_, K> {}
-
-impl<'a, K: ?Sized> Stored<'a, K> {
-    pub(super) fn new(key: &K, arena: &'a Arena) -> Self
-    where
-        K: CopyIn,
-    {
-        Self(key.copy_in(arena), PhantomData)
-    }
-
-    #[inline]
-    pub(super) fn get(&self) -> &K {
-        // SAFETY: we own the key, and the arena is borrowed.
-        unsafe { self.0.as_ref() }
-    }
-}
-
-impl<K: ?Sized> Drop for Stored<'_, K> {
-    fn drop(&mut self) {
-        // SAFETY: we own the key, and the arena is borrowed.
-        unsafe { self.0.drop_in_place() };
     }
 }

@@ -1,6 +1,7 @@
 //! An insert-only hash table whose keys and values live in an arena.
 
 mod key;
+mod stored;
 
 use std::fmt;
 use std::hash::{BuildHasher, Hash};
@@ -10,9 +11,15 @@ use equivalent::Equivalent;
 use waitless_reclaim::Arena;
 
 pub use self::key::Key;
-use self::key::Stored;
+use self::stored::Stored;
 use crate::RandomState;
 use crate::trie::{self, Shape, Trie};
+
+type Entry<'a, K, V> = (Stored<'a, K>, Stored<'a, V>);
+
+/// Under a skewed load the keys that turn up first are the busiest. This many of each thread's first
+/// values get cache lines to themselves, so that writing one never evicts a key or another value.
+const ALONE: usize = 4096;
 
 /// A hash table that many threads fill at once, with one call that gets or creates. Nothing is ever
 /// removed or moved, so it hands out plain references.
@@ -46,7 +53,7 @@ use crate::trie::{self, Shape, Trie};
 /// ```
 #[doc(alias = "hash_table")]
 pub struct HashTable<'a, K: ?Sized, V, const BITS: usize = 16, S = RandomState> {
-    trie: Trie<(Stored<'a, K>, V), &'a Arena>,
+    trie: Trie<Entry<'a, K, V>, &'a Arena>,
     hasher: S,
 }
 
@@ -88,7 +95,7 @@ impl<'a, K: Key + ?Sized, V, const BITS: usize, S: BuildHasher> HashTable<'a, K,
     #[inline]
     pub fn get<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<&V> {
         let hash = self.hasher.hash_one(key);
-        self.trie.find(hash, |entry| key.equivalent(entry.0.get())).map(|entry| &entry.1)
+        self.trie.find(hash, |entry| key.equivalent(entry.0.get())).map(|entry| entry.1.get())
     }
 
     /// The value of `key`. If there is none, `create` is handed the arena and makes it.
@@ -100,7 +107,7 @@ impl<'a, K: Key + ?Sized, V, const BITS: usize, S: BuildHasher> HashTable<'a, K,
     pub fn get_or_insert_with(&self, key: &K, create: impl FnOnce(&'a Arena) -> V) -> &V {
         let hash = self.hasher.hash_one(key);
         match self.trie.find(hash, |entry| entry.0.get() == key) {
-            Some(entry) => &entry.1,
+            Some(entry) => entry.1.get(),
             None => self.create(hash, key, create),
         }
     }
@@ -116,11 +123,12 @@ impl<'a, K: Key + ?Sized, V, const BITS: usize, S: BuildHasher> HashTable<'a, K,
 
     #[inline(never)]
     fn create(&self, hash: u64, key: &K, create: impl FnOnce(&'a Arena) -> V) -> &V {
-        let value = create(self.trie.memory);
+        let arena = self.trie.memory;
+        let value = Stored::new(create(arena), self.trie.added_here() < ALONE, arena);
         // The key goes in last, so that it lies next to its leaf.
-        let entry = (Stored::new(key, self.trie.memory), value);
-        let same = |a: &(Stored<'a, K>, V), b: &(Stored<'a, K>, V)| a.0.get() == b.0.get();
-        &self.trie.insert(hash, entry, same).unwrap_or_else(|(winner, _ours)| winner).1
+        let entry = (Stored::copy(key, arena), value);
+        let same = |a: &Entry<'a, K, V>, b: &Entry<'a, K, V>| a.0.get() == b.0.get();
+        self.trie.insert(hash, entry, same).unwrap_or_else(|(winner, _ours)| winner).1.get()
     }
 }
 
@@ -149,13 +157,13 @@ where
 }
 
 /// The entries of a table, from [`HashTable::iter`]. Each step is wait-free.
-pub struct Iter<'t, 'a, K: ?Sized, V>(trie::Iter<'t, (Stored<'a, K>, V)>);
+pub struct Iter<'t, 'a, K: ?Sized, V>(trie::Iter<'t, Entry<'a, K, V>>);
 
 impl<'t, K: ?Sized, V> Iterator for Iter<'t, '_, K, V> {
     type Item = (&'t K, &'t V);
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.0.next().map(|(key, value)| (key.get(), value))
+        self.0.next().map(|(key, value)| (key.get(), value.get()))
     }
 }
 

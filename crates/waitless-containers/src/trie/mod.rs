@@ -94,6 +94,11 @@ impl<T, M: Memory> Trie<T, M> {
         self.len.get()
     }
 
+    /// How many of the items came from the calling thread's seat.
+    pub(crate) fn added_here(&self) -> usize {
+        self.len.share()
+    }
+
     /// The item that has `hash` and that `is_it` accepts.
     #[inline]
     pub(crate) fn find(&self, hash: u64, is_it: impl Fn(&T) -> bool) -> Option<&T> {

@@ -18,6 +18,12 @@ impl Counter {
         });
     }
 
+    /// The share of the calling thread's seat.
+    pub fn share(&self) -> usize {
+        // ORDERING: a statistic.
+        Thread::with(|thread| self.0.mine(thread).load(Ordering::Relaxed))
+    }
+
     /// The sum, in one step per seat.
     pub fn get(&self) -> usize {
         // ORDERING: a statistic.

@@ -1,0 +1,100 @@
+//! The `search` example, end to end.
+
+mod common;
+
+use std::fs;
+use std::path::Path;
+
+/// The lines of matches, the line of totals, and standard error.
+fn search(folder: &Path, arguments: &[&str]) -> (Vec<String>, String, String) {
+    let output =
+        common::example("search").current_dir(folder).arg(".").args(arguments).output().unwrap();
+    let (out, error) =
+        (String::from_utf8(output.stdout).unwrap(), String::from_utf8(output.stderr).unwrap());
+    assert!(output.status.success(), "{error}");
+    let (matches, totals) = out.split_once("\n\n").unwrap();
+    (matches.lines().map(|line| line.trim().replace("./", "")).collect(), totals.into(), error)
+}
+
+fn folder(files: &[(&str, &[u8])]) -> tempfile::TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    files.iter().for_each(|(name, bytes)| fs::write(folder.path().join(name), bytes).unwrap());
+    folder
+}
+
+#[test]
+fn ranks_by_bm25_and_breaks_ties_by_path() {
+    let folder = folder(&[
+        ("b", b"cat dog"),
+        ("a", b"Dog, CAT!"),
+        ("c", b"cat cat"),
+        ("d", b"eel <cat> fox"),
+    ]);
+    let (matches, totals, _) = search(folder.path(), &["cat"]);
+    // Equal lengths, so a score is ln(5 / 3.5) * 2.2 * count / (count + 1.2).
+    assert_eq!(matches, ["0.4904  c", "0.3567  a", "0.3567  b"]);
+    assert!(totals.starts_with("4 files, 8 tokens, "), "{totals}");
+    assert_eq!(search(folder.path(), &["yak"]).0, ["no matches"]);
+}
+
+#[test]
+fn the_answer_does_not_depend_on_the_threads() {
+    let folder = folder(&[]);
+    for n in 0..200_usize {
+        let text: String = (0..50 + n % 7).map(|word| format!("{} ", (word * n) % 23)).collect();
+        fs::write(folder.path().join(n.to_string()), text).unwrap();
+    }
+    let with = |threads| search(folder.path(), &["3 5 22", "--top", "200", "--threads", threads]).0;
+    assert!(with("1").len() > 150);
+    assert_eq!((with("2"), with("7")), (with("1"), with("1")));
+}
+
+#[test]
+fn text_scores_the_same_however_it_was_saved() {
+    let text = "un café\nà la crème";
+    let utf16: Vec<u8> =
+        "\u{feff}".encode_utf16().chain(text.encode_utf16()).flat_map(u16::to_le_bytes).collect();
+    let folder = folder(&[
+        ("composed", text.as_bytes()),
+        ("decomposed", "un cafe\u{301}\r\na\u{300} la cre\u{300}me".as_bytes()),
+        ("utf16", &utf16),
+        ("windows", b"un caf\xe9\r\xe0 la cr\xe8me"),
+    ]);
+    for query in ["café crème", "cafe\u{301} cre\u{300}me"] {
+        let (matches, _, error) = search(folder.path(), &[query]);
+        assert_eq!(
+            matches,
+            ["composed", "decomposed", "utf16", "windows"].map(|name| format!("0.2107  {name}"))
+        );
+        assert!(error.contains("guessed windows-1252"), "{error}");
+    }
+}
+
+#[test]
+fn hindi_words_stay_whole() {
+    let folder = folder(&[("book", "किताब".as_bytes()), ("letters", "क त ब".as_bytes())]);
+    let matches = search(folder.path(), &["किताब"]).0;
+    assert!(matches.len() == 1 && matches[0].ends_with("book"), "{matches:?}");
+}
+
+#[cfg(unix)]
+#[test]
+fn bad_files_are_named_and_skipped() {
+    let folder = folder(&[
+        ("good", b"word"),
+        ("program", b"\x7fELF\x02\x01\x01\0\0\0\0\0\0\0\0\0\x03\0>\0word"),
+    ]);
+    std::os::unix::fs::symlink("nowhere", folder.path().join("dangling")).unwrap();
+    let (matches, totals, error) = search(folder.path(), &["word"]);
+    assert!(matches.len() == 1 && totals.starts_with("1 files"), "{matches:?} {totals}");
+    assert!(error.contains("program") && error.contains("dangling"), "{error}");
+}
+
+#[test]
+fn a_missing_folder_is_an_error() {
+    let output = common::example("search").args(["no/such/folder", "word"]).output().unwrap();
+    assert!(!output.status.success());
+    assert!(
+        String::from_utf8_lossy(&output.stderr).contains("cannot read the folder no/such/folder")
+    );
+}
