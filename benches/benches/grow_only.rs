@@ -80,7 +80,7 @@ fn get(indices: &[u32], get: impl Fn(usize) -> Option<u64>) -> Duration {
 }
 
 fn array(suite: &mut Suite) {
-    const TOTAL: usize = 1 << 20;
+    const TOTAL: usize = 1_000_000;
     for threads in [1, 2] {
         suite
             .row(format!("DynamicArray push, {threads} threads"), Work::Ops(TOTAL as u64))

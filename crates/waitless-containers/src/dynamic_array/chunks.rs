@@ -128,19 +128,34 @@ impl<T, M: Memory> Chunks<T, M> {
         self.growth.chunk_of(index) > self.growth.near()
     }
 
-    /// The place of `index`, which is below `MAX_LEN`, after making whatever is missing.
+    /// The place of the index that `claim` gives, which is below `MAX_LEN`, and that index.
     #[inline]
-    pub(super) fn make(&self, index: usize) -> &Place<T> {
-        let number = self.growth.chunk_of(index);
-        let (slot, start) = if number <= self.growth.near() {
-            (self.near_slot(number), self.growth.start(number))
+    pub(super) fn make(&self, claim: impl FnOnce() -> usize) -> (usize, &Place<T>) {
+        // These share a cache line with the count, and reading them just after its `fetch_add` would
+        // stall. ORDERING: each Acquire here pairs with the Release in `memory::install`.
+        let (growth, all) = (self.growth, self.all.load(Ordering::Acquire));
+        let index = claim();
+        let number = growth.chunk_of(index);
+        // SAFETY: the large directory has a line for every chunk, and the index is inside its chunk.
+        unsafe {
+            if let Some(line) = NonNull::new(all).map(|all| all.add(number).as_ref())
+                && let Some(chunk) = NonNull::new(line.chunk.load(Ordering::Acquire))
+            {
+                return (index, chunk.add(index - line.start).as_ref());
+            }
+        }
+        (index, self.make_missing(index, number))
+    }
+
+    fn make_missing(&self, index: usize, number: usize) -> &Place<T> {
+        let slot = if number <= self.growth.near() {
+            self.near_slot(number)
         } else {
             // SAFETY: the large directory has a line for every chunk.
-            let line = unsafe { &*self.directory().add(number) };
-            (&line.chunk, line.start)
+            unsafe { &(*self.directory().add(number)).chunk }
         };
         // SAFETY: the index is inside this chunk.
-        unsafe { &*self.fill(slot, number).add(index - start) }
+        unsafe { &*self.fill(slot, number).add(index - self.growth.start(number)) }
     }
 
     #[inline]

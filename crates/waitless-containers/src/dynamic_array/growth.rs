@@ -41,7 +41,8 @@ pub struct Growth {
     /// A power of two.
     origin: usize,
     /// The low bits of the float, which do not count.
-    shift: u32,
+    shift: u8,
+    origin_log: u8,
     /// The top bits of `origin` itself, which make chunk 0.
     base: u16,
     /// How many chunks the small directory lists.
@@ -78,7 +79,7 @@ impl Growth {
         let base = ((origin as f64).to_bits() >> (MANTISSA - 3)) as u16;
         // It covers six doublings, which is too long a run for loom.
         let near = if cfg!(waitless_loom) { 1 } else { 96 >> (shift - (MANTISSA - 4)) };
-        Self { origin, shift, base, near }
+        Self { origin, shift: shift as u8, origin_log: origin.ilog2() as u8, base, near }
     }
 
     /// The number of elements in the first chunk, after rounding.
@@ -99,6 +100,10 @@ impl Growth {
     /// The chunk that holds `index`, which is at most [`MAX_LEN`].
     #[inline]
     pub(super) fn chunk_of(self, index: usize) -> usize {
+        if u32::from(self.shift) == MANTISSA {
+            // Doubling needs only the exponent, which one integer instruction gives.
+            return ((index + self.origin) | 1).ilog2() as usize - usize::from(self.origin_log);
+        }
         let bits = ((index + self.origin) as i64 as f64).to_bits();
         ((bits - self.origin_bits()) >> self.shift) as usize
     }

@@ -118,12 +118,11 @@ impl<T, M: Memory> DynamicArray<T, M> {
     #[inline]
     #[doc(alias = "push_back")]
     pub fn push(&self, value: T) -> usize {
-        // ORDERING: only hands out distinct numbers.
-        let index = self.len.fetch_add(1, Ordering::Relaxed);
-        if index >= MAX_LEN {
-            self.overflow();
-        }
-        let place = self.chunks.make(index);
+        let (index, place) = self.chunks.make(|| {
+            // ORDERING: only hands out distinct numbers.
+            let index = self.len.fetch_add(1, Ordering::Relaxed);
+            if index < MAX_LEN { index } else { self.overflow() }
+        });
         // SAFETY: the index is ours alone, and nobody reads it until `full` is set.
         unsafe { place.value.write(value) };
         // ORDERING: Release pairs with the Acquire in `checked`.

@@ -106,7 +106,7 @@ impl<'a, K: Key + ?Sized, V, const BITS: usize, S: BuildHasher> HashTable<'a, K,
     #[doc(alias = "operator[]")]
     pub fn get_or_insert_with(&self, key: &K, create: impl FnOnce(&'a Arena) -> V) -> &V {
         let hash = self.hasher.hash_one(key);
-        match self.trie.find(hash, |entry| entry.0.get() == key) {
+        match self.trie.find(hash, |entry| key.same(entry.0.get())) {
             Some(entry) => entry.1.get(),
             None => self.create(hash, key, create),
         }
