@@ -19,9 +19,6 @@ impl Memory for &Arena {}
 
 /// The methods of [`Memory`], which other crates cannot name.
 pub trait Source: Copy {
-    /// Whether memory leaks unless it is given back.
-    const FREES: bool;
-
     /// Zeroed memory for `layout`, or an abort.
     fn zeroed(self, layout: Layout) -> NonNull<u8>;
 
@@ -47,8 +44,6 @@ impl Heap {
 }
 
 impl Source for Heap {
-    const FREES: bool = true;
-
     #[inline]
     fn zeroed(self, layout: Layout) -> NonNull<u8> {
         Self::get(layout, alloc::alloc_zeroed)
@@ -69,8 +64,6 @@ impl Source for Heap {
 }
 
 impl Source for &Arena {
-    const FREES: bool = false;
-
     #[inline]
     fn zeroed(self, layout: Layout) -> NonNull<u8> {
         self.alloc_zeroed(layout)

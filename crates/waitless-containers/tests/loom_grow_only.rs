@@ -76,7 +76,7 @@ fn splits_race() {
 }
 
 #[test]
-fn equal_hashes_race_for_the_end_of_the_chain() {
+fn equal_hashes_race_to_join_a_chain() {
     creations_race(0, [1, 2]);
 }
 

@@ -164,6 +164,8 @@ fn main() -> Result<()> {
     }
     let (files, rate, memory) =
         (index.documents.len(), bytes as f64 / 1e6 / seconds, arena.capacity() as f64 / 1e6);
+    // The arena frees the postings all at once, so there is no need to visit them.
+    std::mem::forget(index.postings);
     Ok(writeln!(
         out,
         "\n{files} files, {words} tokens, {rate:.0} MB/s, {memory:.1} MB of memory in the index"

@@ -11,24 +11,45 @@ use waitless_reclaim::sync::{AtomicBool, AtomicPtr, Ordering, Slot, Zeroed};
 use super::growth::Growth;
 use crate::memory::{Memory, free_array, get_or_install, zeroed_array};
 
-/// One element's place. The flag lies beside the value, so that a push writes one cache line.
-pub(super) struct Place<T> {
-    pub(super) full: AtomicBool,
-    pub(super) value: Slot<T>,
+/// Elements to a group.
+const GROUP: usize = 4;
+
+/// A chunk is an array of these. Flags beside their values let a push write one cache line, and
+/// grouping them saves most of the padding.
+#[repr(C)]
+struct Group<T> {
+    full: [AtomicBool; GROUP],
+    values: [Slot<T>; GROUP],
 }
 
-impl<T> Default for Place<T> {
+impl<T> Default for Group<T> {
     fn default() -> Self {
-        Self { full: AtomicBool::default(), value: Slot::default() }
+        Self { full: Default::default(), values: Default::default() }
     }
 }
 
 // SAFETY: both fields are.
-unsafe impl<T> Zeroed for Place<T> {}
+unsafe impl<T> Zeroed for Group<T> {}
+
+/// One element's place.
+pub(super) struct Place<'a, T> {
+    pub(super) full: &'a AtomicBool,
+    pub(super) value: &'a Slot<T>,
+}
+
+/// # Safety
+///
+/// `offset` must be inside `chunk`, which must be live for `'a`.
+#[inline]
+unsafe fn place<'a, T>(chunk: *mut Group<T>, offset: usize) -> Place<'a, T> {
+    // SAFETY: the caller's promise.
+    let group = unsafe { &*chunk.add(offset / GROUP) };
+    Place { full: &group.full[offset % GROUP], value: &group.values[offset % GROUP] }
+}
 
 /// A line of the large directory.
 struct Line<T> {
-    chunk: AtomicPtr<Place<T>>,
+    chunk: AtomicPtr<Group<T>>,
     start: usize,
 }
 
@@ -43,8 +64,8 @@ unsafe impl<T> Zeroed for Line<T> {}
 
 /// Owns the memory, but not the elements in it.
 pub(super) struct Chunks<T, M: Memory> {
-    first: AtomicPtr<Place<T>>,
-    near: AtomicPtr<AtomicPtr<Place<T>>>,
+    first: AtomicPtr<Group<T>>,
+    near: AtomicPtr<AtomicPtr<Group<T>>>,
     all: AtomicPtr<Line<T>>,
     pub(super) growth: Growth,
     pub(super) memory: M,
@@ -65,15 +86,15 @@ impl<T, M: Memory> Chunks<T, M> {
 
     /// The place of `index`, which is below `MAX_LEN`, if its chunk exists.
     #[inline]
-    pub(super) fn find(&self, index: usize) -> Option<&Place<T>> {
+    pub(super) fn find(&self, index: usize) -> Option<Place<'_, T>> {
         let number = self.growth.chunk_of(index);
         let chunk = self.chunk(number)?;
         // SAFETY: the index is inside this chunk.
-        Some(unsafe { chunk.add(index - self.growth.start(number)).as_ref() })
+        Some(unsafe { place(chunk.as_ptr(), index - self.growth.start(number)) })
     }
 
     #[inline]
-    fn chunk(&self, number: usize) -> Option<NonNull<Place<T>>> {
+    fn chunk(&self, number: usize) -> Option<NonNull<Group<T>>> {
         // ORDERING: each Acquire pairs with the Release in `memory::install`.
         // SAFETY: a directory has a slot for each chunk that it is asked for here.
         let slot = unsafe {
@@ -100,7 +121,7 @@ impl<T, M: Memory> Chunks<T, M> {
         // SAFETY: the caller's promise; the index is inside the chunk of its line.
         unsafe {
             let line = &*self.all.load(Ordering::Relaxed).add(self.growth.chunk_of(index));
-            &(*line.chunk.load(Ordering::Relaxed).add(index - line.start)).value
+            place(line.chunk.load(Ordering::Relaxed), index - line.start).value
         }
     }
 
@@ -114,7 +135,7 @@ impl<T, M: Memory> Chunks<T, M> {
             while index < end.min(range.end) {
                 // ORDERING: Acquire pairs with the Release in `DynamicArray::push`.
                 // SAFETY: the index is inside this chunk.
-                if !unsafe { chunk.add(index - start).as_ref() }.full.load(Ordering::Acquire) {
+                if !unsafe { place(chunk.as_ptr(), index - start) }.full.load(Ordering::Acquire) {
                     return index;
                 }
                 index += 1;
@@ -130,7 +151,7 @@ impl<T, M: Memory> Chunks<T, M> {
 
     /// The place of the index that `claim` gives, which is below `MAX_LEN`, and that index.
     #[inline]
-    pub(super) fn make(&self, claim: impl FnOnce() -> usize) -> (usize, &Place<T>) {
+    pub(super) fn make(&self, claim: impl FnOnce() -> usize) -> (usize, Place<'_, T>) {
         // These share a cache line with the count, and reading them just after its `fetch_add` would
         // stall. ORDERING: each Acquire here pairs with the Release in `memory::install`.
         let (growth, all) = (self.growth, self.all.load(Ordering::Acquire));
@@ -141,13 +162,13 @@ impl<T, M: Memory> Chunks<T, M> {
             if let Some(line) = NonNull::new(all).map(|all| all.add(number).as_ref())
                 && let Some(chunk) = NonNull::new(line.chunk.load(Ordering::Acquire))
             {
-                return (index, chunk.add(index - line.start).as_ref());
+                return (index, place(chunk.as_ptr(), index - line.start));
             }
         }
         (index, self.make_missing(index, number))
     }
 
-    fn make_missing(&self, index: usize, number: usize) -> &Place<T> {
+    fn make_missing(&self, index: usize, number: usize) -> Place<'_, T> {
         let slot = if number <= self.growth.near() {
             self.near_slot(number)
         } else {
@@ -155,11 +176,11 @@ impl<T, M: Memory> Chunks<T, M> {
             unsafe { &(*self.directory().add(number)).chunk }
         };
         // SAFETY: the index is inside this chunk.
-        unsafe { &*self.fill(slot, number).add(index - self.growth.start(number)) }
+        unsafe { place(self.fill(slot, number), index - self.growth.start(number)) }
     }
 
     #[inline]
-    fn near_slot(&self, number: usize) -> &AtomicPtr<Place<T>> {
+    fn near_slot(&self, number: usize) -> &AtomicPtr<Group<T>> {
         if number == 0 {
             return &self.first;
         }
@@ -194,12 +215,16 @@ impl<T, M: Memory> Chunks<T, M> {
         })
     }
 
+    fn groups(&self, number: usize) -> usize {
+        self.growth.len(number).div_ceil(GROUP)
+    }
+
     #[inline]
-    fn fill(&self, slot: &AtomicPtr<Place<T>>, number: usize) -> *mut Place<T> {
-        let make = move || zeroed_array(self.memory, self.growth.len(number));
+    fn fill(&self, slot: &AtomicPtr<Group<T>>, number: usize) -> *mut Group<T> {
+        let make = move || zeroed_array(self.memory, self.groups(number));
         // SAFETY: a chunk that lost the race was never shared.
         get_or_install(slot, make, move |lost| unsafe {
-            free_array(self.memory, lost, self.growth.len(number))
+            free_array(self.memory, lost, self.groups(number))
         })
     }
 }
@@ -213,7 +238,7 @@ impl<T, M: Memory> Drop for Chunks<T, M> {
         unsafe {
             for number in 0..count {
                 let chunk = self.chunk(number).map_or(ptr::null_mut(), NonNull::as_ptr);
-                free_array(self.memory, chunk, self.growth.len(number));
+                free_array(self.memory, chunk, self.groups(number));
             }
             free_array(self.memory, near, self.growth.near());
             free_array(self.memory, all, self.growth.chunks());

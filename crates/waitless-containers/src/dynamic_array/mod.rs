@@ -27,8 +27,8 @@ const SETTLE_EVERY: usize = if cfg!(waitless_loom) { 2 } else { 128 };
 /// [`len`](Self::len) counts it, [`get`](Self::get) gives `None`, and everything else steps over it.
 /// A thread that stalls in a push therefore hides nobody else's elements.
 ///
-/// An empty array takes at most 64 bytes and allocates nothing. Each element has a one-byte flag
-/// beside it, padded to its alignment. The limit is 2<sup>46</sup> elements, or 2<sup>30</sup> on 32-bit targets.
+/// An empty array takes at most 64 bytes and allocates nothing. Memory is taken for four elements
+/// at a time, with a flag byte for each. The limit is 2<sup>46</sup> elements, or 2<sup>30</sup> on 32-bit targets.
 ///
 /// # Progress
 ///

@@ -65,7 +65,9 @@ impl CopyIn for [u8] {
             17.. => self == other,
             8.. => ends::<8>(self, other),
             4.. => ends::<4>(self, other),
-            len @ 1.. => [0, len / 2, len - 1].iter().fold(true, |all, &at| all & (self[at] == other[at])),
+            len @ 1.. => {
+                [0, len / 2, len - 1].iter().fold(true, |all, &at| all & (self[at] == other[at]))
+            }
             0 => true,
         }
     }

@@ -3,9 +3,9 @@
 mod key;
 mod stored;
 
-use std::fmt;
 use std::hash::{BuildHasher, Hash};
 use std::iter::FusedIterator;
+use std::{fmt, mem};
 
 use equivalent::Equivalent;
 use waitless_reclaim::Arena;
@@ -35,7 +35,7 @@ const ALONE: usize = 4096;
 ///
 /// Every method is wait-free. A lookup reads one link on each of at most `1 + (64 - BITS) / 3`
 /// levels, rounded up, and creation tries at most two exchanges on each. Keys whose hashes are equal
-/// in all 64 bits add a step each.
+/// in all 64 bits add a step each; for creation, that includes those that rivals add meanwhile.
 ///
 /// # Examples
 ///
@@ -132,6 +132,15 @@ impl<'a, K: Key + ?Sized, V, const BITS: usize, S: BuildHasher> HashTable<'a, K,
     }
 }
 
+impl<K: ?Sized, V, const BITS: usize, S> Drop for HashTable<'_, K, V, BITS, S> {
+    fn drop(&mut self) {
+        if !mem::needs_drop::<K>() && !mem::needs_drop::<V>() {
+            // The arena frees the memory, so there is no reason to visit it.
+            self.trie.forget();
+        }
+    }
+}
+
 /// Renders one `key->value` line for each entry, sorted by key, so that the text does not depend on
 /// the hasher.
 impl<K, V, const BITS: usize, S> fmt::Display for HashTable<'_, K, V, BITS, S>
@@ -156,7 +165,8 @@ where
     }
 }
 
-/// The entries of a table, from [`HashTable::iter`]. Each step is wait-free.
+/// The entries of a table, from [`HashTable::iter`]. It is wait-free: a whole pass reads each of the
+/// 2<sup>`BITS`</sup> first links, and each link below them, once.
 pub struct Iter<'t, 'a, K: ?Sized, V>(trie::Iter<'t, Entry<'a, K, V>>);
 
 impl<'t, K: ?Sized, V> Iterator for Iter<'t, '_, K, V> {

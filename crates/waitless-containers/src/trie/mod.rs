@@ -3,7 +3,8 @@
 //! The root is indexed by the low bits of a hash, and each deeper array by the next few. A link
 //! changes at most twice: from empty to a leaf, and from that leaf to an array that holds it. A
 //! failed exchange therefore moves its thread forward, and nothing is freed before the trie is.
-//! Leaves whose hashes are equal in all 64 bits form a chain, which grows at its end.
+//! Leaves whose hashes are equal in all 64 bits form a chain, which grows just behind its first
+//! leaf, so a reader never meets a leaf that was added after it entered.
 
 mod walk;
 
@@ -160,13 +161,10 @@ impl<T, M: Memory> Trie<T, M> {
                 let array = match as_array(seen) {
                     Some(array) => array,
                     None if (*seen).hash != hash => self.split(link, seen, shift),
-                    None if same((*seen).item.get(), new.as_ref().item.get()) => {
-                        return Err(((*seen).item.get(), unlinked.into_item()));
-                    }
-                    None => {
-                        link = &(*seen).next;
-                        continue;
-                    }
+                    None => match Self::chain(&*seen, new, same) {
+                        Some(present) => return Err((present, unlinked.into_item())),
+                        None => break,
+                    },
                 };
                 link = &*array.add(digit(hash, shift, array_bits));
                 shift += array_bits;
@@ -174,6 +172,44 @@ impl<T, M: Memory> Trie<T, M> {
             std::mem::forget(unlinked);
             self.len.increment();
             Ok(new.as_ref().item.get())
+        }
+    }
+
+    /// Links `new` behind `first`, or returns the item of the chain that is the same. Each failed
+    /// exchange means one more key with this hash, and only the newcomers are compared again.
+    ///
+    /// # Safety
+    ///
+    /// `first` must be linked, and `new` must be live and unlinked.
+    #[cold]
+    unsafe fn chain(
+        first: &Leaf<T>,
+        new: NonNull<Leaf<T>>,
+        same: impl Fn(&T, &T) -> bool,
+    ) -> Option<&T> {
+        // ORDERING: each Acquire pairs with the Release of the exchange, which also publishes the
+        // store to our own leaf.
+        // SAFETY: the caller's promise; whatever is linked lives as long as the trie.
+        unsafe {
+            let (ours, mut compared) = (new.as_ref(), std::ptr::null_mut());
+            if same(first.item.get(), ours.item.get()) {
+                return Some(first.item.get());
+            }
+            loop {
+                ours.next.store(compared, Ordering::Relaxed);
+                let newest = first
+                    .next
+                    .compare_exchange(compared, new.as_ptr(), Ordering::AcqRel, Ordering::Acquire)
+                    .err()?;
+                let mut leaf = newest;
+                while leaf != compared {
+                    if same((*leaf).item.get(), ours.item.get()) {
+                        return Some((*leaf).item.get());
+                    }
+                    leaf = (*leaf).next.load(Ordering::Acquire);
+                }
+                compared = newest;
+            }
         }
     }
 

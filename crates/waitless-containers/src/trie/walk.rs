@@ -111,6 +111,11 @@ impl<T, M: Memory> Trie<T, M> {
         Iter(Walk::new(self.root.load(Ordering::Acquire), self.shape), PhantomData)
     }
 
+    /// Forgets every item, and leaks the memory.
+    pub(crate) fn forget(&mut self) {
+        self.root = Default::default();
+    }
+
     /// Takes every item out.
     pub(crate) fn drain(&mut self) -> Drain<T, M> {
         self.len = Default::default();
@@ -122,8 +127,6 @@ impl<T, M: Memory> Trie<T, M> {
 
 impl<T, M: Memory> Drop for Trie<T, M> {
     fn drop(&mut self) {
-        if M::FREES || std::mem::needs_drop::<T>() {
-            drop(self.drain());
-        }
+        drop(self.drain());
     }
 }

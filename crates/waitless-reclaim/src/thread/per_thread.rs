@@ -11,6 +11,8 @@ use crate::sync::{AtomicPtr, Ordering};
 /// Rows hold 4, 16, 64, ... entries: 5.5 million in all, more threads than Linux allows.
 const ROWS: usize = 11;
 
+const CAPACITY: usize = (row_len(ROWS) - 4) / 3;
+
 const fn row_len(row: usize) -> usize {
     4 << (2 * row)
 }
@@ -25,9 +27,9 @@ pub(super) struct Place {
 
 impl Place {
     pub(super) fn of(index: usize) -> Self {
+        assert!(index < CAPACITY, "more than five million threads are alive at once");
         // Row `r` starts at (4^(r+1) - 4) / 3.
         let row = (3 * index + 4).ilog2() as usize / 2 - 1;
-        assert!(row < ROWS, "more than five million threads are alive at once");
         let column = index - (row_len(row) - 4) / 3;
         Self { index: index as u32, row: row as u32, column: column as u32 }
     }
@@ -73,7 +75,7 @@ impl<T> PerThread<T> {
     /// The entry of seat `index`, if it has one.
     #[inline]
     pub fn get(&self, index: usize) -> Option<&T> {
-        self.at(Place::of(index))
+        if index < CAPACITY { self.at(Place::of(index)) } else { None }
     }
 
     /// The entries of the seats that exist now.
@@ -174,6 +176,15 @@ impl<T> fmt::Debug for PerThread<T> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn no_index_is_out_of_bounds() {
+        let table = PerThread::<u8>::new();
+        Thread::with(|thread| table.mine(thread));
+        for index in [CAPACITY - 1, CAPACITY, usize::MAX / 3 + 1, usize::MAX] {
+            assert_eq!(table.get(index), None);
+        }
+    }
 
     #[test]
     fn places_fill_each_row_in_order() {
