@@ -18,10 +18,14 @@ fn pushes_race(filled: usize) {
         let push = |array: Arc<DynamicArray<usize>>, value| {
             thread::spawn(move || assert_eq!(array.get(array.push(value)), Some(&value)))
         };
-        let pushers = [push(array.clone(), 1000), push(array.clone(), 1001)];
-        assert!(array.get(filled).is_none_or(|&value| value >= 1000));
-        assert!(array.get(filled + 1).is_none_or(|&value| value >= 1000));
-        pushers.into_iter().for_each(|pusher| pusher.join().unwrap());
+        let (pusher, shared) = (push(array.clone(), 1000), array.clone());
+        // The reader starts last: loom rarely delays a load that came before the store it could see.
+        let reader = thread::spawn(move || {
+            assert!(shared.get(filled).is_none_or(|&value| value >= 1000));
+            assert!(shared.get(filled + 1).is_none_or(|&value| value >= 1000));
+        });
+        array.push(1001);
+        [pusher, reader].into_iter().for_each(|thread| thread.join().unwrap());
         assert_eq!(array[filled] + array[filled + 1], 2001);
     });
 }

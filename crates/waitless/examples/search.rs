@@ -45,7 +45,7 @@ struct Posting {
 
 /// Every thread writes to this one index at once, and none ever waits for another.
 struct Index<'a> {
-    postings: HashTable<'a, [u8], DynamicArray<Posting, &'a Arena>, 20>,
+    postings: HashTable<'a, [u8], DynamicArray<Posting, &'a Arena>, 18>,
     documents: DynamicArray<Document<'a>>,
 }
 
