@@ -6,9 +6,22 @@
 #[cfg_attr(waitless_loom, path = "loom.rs")]
 #[cfg_attr(not(waitless_loom), path = "native.rs")]
 mod backend;
+pub(crate) mod barrier;
+mod knobs;
 
 pub use backend::*;
+pub use knobs::*;
 pub use std::sync::atomic::Ordering;
+
+/// Stands between two `SeqCst` accesses whose order matters. They need nothing more, but loom
+/// treats them as `AcqRel` and understands only fences.
+#[inline(always)]
+pub fn seq_cst_gap() {
+    if cfg!(waitless_loom) {
+        // ORDERING: pairs with the same call on the other side.
+        fence(Ordering::SeqCst);
+    }
+}
 
 /// Types whose default value is all zero bytes, outside loom.
 ///

@@ -1,0 +1,105 @@
+//! A pair of fences that act as two `SeqCst` fences, with nearly all the cost on one side.
+//!
+//! If one thread stores, calls [`light`] and loads, and another stores, calls [`heavy`] and loads,
+//! then at least one of the loads sees the other's store. On Linux, `heavy` has the kernel fence
+//! every running thread of the process, and `light` only restrains the compiler. Where that call is
+//! missing or refused, or `WAITLESS_FENCED` is set, both are real fences.
+
+use std::sync::atomic::{AtomicU64, Ordering, compiler_fence};
+
+use super::fence;
+
+const UNDECIDED: u64 = 0;
+const ASYMMETRIC: u64 = 1;
+const FENCED: u64 = 2;
+// Any higher mode is also fenced, and is the time in milliseconds from which `heavy` is sound again.
+
+/// How long after a late refusal the stores of unfenced readers are certain to have drained.
+const GRACE_MILLIS: u64 = 50;
+
+/// Not a step of any algorithm, so it is not one of the shim's atomics.
+static MODE: AtomicU64 = AtomicU64::new(UNDECIDED);
+
+/// The cheap side.
+#[inline(always)]
+pub(crate) fn light() {
+    // ORDERING: pairs with the system call, or with the fence, in `heavy`. The mode is read after
+    // the caller's store, so that a late refusal finds that store already under way.
+    compiler_fence(Ordering::SeqCst);
+    if MODE.load(Ordering::Relaxed) != ASYMMETRIC {
+        std::hint::cold_path();
+        fence(Ordering::SeqCst);
+    }
+}
+
+/// The costly side. It returns `false`, having ordered nothing, for a short while after the kernel
+/// starts to refuse a call that it used to allow.
+#[must_use]
+pub(crate) fn heavy() -> bool {
+    // ORDERING: pairs with the fence in `light`.
+    fence(Ordering::SeqCst);
+    match decide() {
+        FENCED => true,
+        ASYMMETRIC if os::fence_all_threads() => true,
+        ASYMMETRIC => {
+            // ORDERING: the readers only need to see this eventually.
+            MODE.store(os::millis() + GRACE_MILLIS, Ordering::Relaxed);
+            false
+        }
+        from => os::millis() >= from,
+    }
+}
+
+/// Picks the mode, once for the process. The kernel may take some milliseconds over it.
+pub(crate) fn decide() -> u64 {
+    // ORDERING: the mode publishes nothing; readers fence for as long as they see it undecided.
+    let mode = MODE.load(Ordering::Relaxed);
+    if mode != UNDECIDED {
+        return mode;
+    }
+    let wanted = !cfg!(waitless_loom) && std::env::var_os("WAITLESS_FENCED").is_none();
+    let mode = if wanted && os::register() { ASYMMETRIC } else { FENCED };
+    // ORDERING: as above.
+    MODE.compare_exchange(UNDECIDED, mode, Ordering::Relaxed, Ordering::Relaxed)
+        .err()
+        .unwrap_or(mode)
+}
+
+pub(crate) fn is_asymmetric() -> bool {
+    decide() == ASYMMETRIC
+}
+
+#[cfg(all(target_os = "linux", not(miri)))]
+mod os {
+    use rustix::thread::{MembarrierCommand, membarrier};
+    use rustix::time::{ClockId, clock_gettime};
+
+    pub(super) fn register() -> bool {
+        membarrier(MembarrierCommand::RegisterPrivateExpedited).is_ok() && fence_all_threads()
+    }
+
+    pub(super) fn fence_all_threads() -> bool {
+        membarrier(MembarrierCommand::PrivateExpedited).is_ok()
+    }
+
+    pub(super) fn millis() -> u64 {
+        let now = clock_gettime(ClockId::Monotonic);
+        now.tv_sec as u64 * 1000 + now.tv_nsec as u64 / 1_000_000
+    }
+}
+
+/// No system call here, so the mode is always fenced and the clock is never read.
+#[cfg(not(all(target_os = "linux", not(miri))))]
+mod os {
+    pub(super) fn register() -> bool {
+        false
+    }
+
+    pub(super) fn fence_all_threads() -> bool {
+        false
+    }
+
+    pub(super) fn millis() -> u64 {
+        0
+    }
+}
