@@ -1,5 +1,6 @@
 //! The only source of atomics, cells, statics and thread-locals in the wait-free crates, so that a
-//! model checker can run the code that ships. `--cfg waitless_loom` selects loom.
+//! model checker can run the code that ships. `--cfg waitless_loom` selects loom, and
+//! `--cfg waitless_sched` the atomics of the adversarial scheduler.
 //!
 //! Shared between the waitless crates; not public API.
 
@@ -8,9 +9,13 @@
 mod backend;
 pub(crate) mod barrier;
 mod knobs;
+#[cfg(waitless_sched)]
+mod sched;
 
 pub use backend::*;
 pub use knobs::*;
+#[cfg(waitless_sched)]
+pub use sched::*;
 pub use std::sync::atomic::Ordering;
 
 /// Stands between two `SeqCst` accesses whose order matters. They need nothing more, but loom

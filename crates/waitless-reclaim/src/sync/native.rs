@@ -1,5 +1,6 @@
 //! The standard library's primitives.
 
+#[cfg(not(waitless_sched))]
 pub use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, fence};
 
 /// [`std::cell::UnsafeCell`] with loom's closure interface.

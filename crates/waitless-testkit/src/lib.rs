@@ -1,0 +1,21 @@
+//! What the tests of the wait-free crates are built from; `docs/testing.md` is the guide.
+//!
+//! - `Scenario` runs real code under an adversarial scheduler, with `--cfg waitless_sched`.
+//! - [`Workload`] checks random operations against a sequential [`Model`].
+//! - [`CountingAllocator`] and [`Drops`] watch memory.
+//! - [`seeded`] gives a test random numbers that can be replayed.
+
+mod allocator;
+mod drops;
+mod linear;
+#[cfg(waitless_sched)]
+mod sched;
+mod seed;
+
+pub use allocator::{CountingAllocator, Usage};
+pub use drops::{Drops, Tracked};
+pub use fastrand::Rng;
+pub use linear::{History, Model, Violation, Workload};
+#[cfg(waitless_sched)]
+pub use sched::{Failure, Report, Scenario, Strategy, Tally, Turn};
+pub use seed::{seed, seeded};
