@@ -100,6 +100,17 @@ impl<T> Slot<T> {
         self.0.with(|room| unsafe { &*room.cast::<T>() })
     }
 
+    /// Borrows the value, to change it.
+    ///
+    /// # Safety
+    ///
+    /// The slot must be full.
+    #[inline]
+    pub unsafe fn get_mut(&mut self) -> &mut T {
+        // SAFETY: the caller says that it is full, and `&mut self` is exclusive.
+        self.0.with_mut(|room| unsafe { &mut *room.cast::<T>() })
+    }
+
     /// Moves the value out.
     ///
     /// # Safety

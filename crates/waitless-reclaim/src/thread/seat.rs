@@ -4,10 +4,15 @@ use std::cell::Cell;
 use std::marker::PhantomData;
 
 use super::per_thread::{PerThread, Place};
-use crate::sync::{AtomicBool, AtomicUsize, Ordering};
+use crate::sync::{AtomicBool, AtomicPtr, AtomicUsize, Ordering};
+
+/// The hazard slots that are part of the seat, and so one load away. `hp` adds more on demand.
+pub(crate) type HazardSlots = [AtomicPtr<()>; if cfg!(waitless_loom) { 3 } else { 8 }];
 
 #[derive(Debug)]
+#[repr(C)]
 struct Seat {
+    hazards: HazardSlots,
     taken: AtomicBool,
     place: Place,
 }
@@ -27,13 +32,26 @@ pub fn seats() -> usize {
     COUNT.load(Ordering::Relaxed)
 }
 
+/// The slots of the calling thread's seat, if it has one now.
+#[inline(always)]
+pub(crate) fn own_hazard_slots() -> Option<&'static HazardSlots> {
+    CURRENT.with(Cell::get).map(|seat| &seat.hazards)
+}
+
+pub(crate) fn all_hazard_slots() -> impl Iterator<Item = &'static HazardSlots> {
+    SEATS.iter().map(|seat| &seat.hazards)
+}
+
 impl Seat {
     /// Takes the lowest free seat, or adds one. It tries each seat once.
     fn take() -> &'static Self {
         SEATS.iter().find(|seat| seat.try_take()).unwrap_or_else(|| {
             // ORDERING: only hands out distinct numbers.
             let place = Place::of(COUNT.fetch_add(1, Ordering::Relaxed));
-            SEATS.create(place, Self { taken: AtomicBool::new(true), place })
+            SEATS.create(
+                place,
+                Self { hazards: HazardSlots::default(), taken: AtomicBool::new(true), place },
+            )
         })
     }
 
@@ -93,6 +111,24 @@ impl Thread {
         let seat = Seat::take();
         CURRENT.with(|current| current.set(Some(seat)));
         (seat, EXIT.try_with(|_| ()).is_err())
+    }
+
+    /// Runs `work` in seat `index` if that is empty, to look after what its last holder left.
+    pub fn visit<R>(index: usize, work: impl FnOnce(&Self) -> R) -> Option<R> {
+        struct Visit(Thread);
+
+        impl Drop for Visit {
+            fn drop(&mut self) {
+                self.0.seat.leave();
+            }
+        }
+
+        let seat = SEATS.get(index).filter(|seat| seat.try_take())?;
+        Some(work(&Visit(Self { seat, borrowed: false, stays_here: PhantomData }).0))
+    }
+
+    pub(crate) fn hazard_slots(&self) -> &'static HazardSlots {
+        &self.seat.hazards
     }
 
     /// The seat's number.

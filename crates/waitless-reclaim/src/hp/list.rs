@@ -1,0 +1,221 @@
+//! One seat's retired objects.
+//!
+//! They wait in a queue. When enough are new, one barrier and one scan of the hazard slots *seal*
+//! them all. Each later retirement then examines a few sealed ones against that scan, so no call
+//! frees a whole batch, and the allocator sees frees and allocations in turn.
+
+use std::collections::VecDeque;
+use std::mem;
+
+use super::{Retired, slots};
+use crate::sync::{AtomicUsize, Ordering, UnsafeCell, barrier};
+use crate::thread::Thread;
+
+/// The size at which batches stop growing.
+const BATCH: usize = 1024;
+/// An object of this size is worth a barrier of its own.
+const LARGE: usize = 8 << 10;
+/// How many objects a call examines when the list is longer than a batch.
+const CATCH_UP: usize = 4;
+/// The most that one seal takes over from an empty seat.
+const ADOPT: usize = 256;
+
+#[derive(Default)]
+struct Private {
+    queue: VecDeque<Retired>,
+    /// How many at the front of the queue were retired before `protected` was read.
+    sealed: usize,
+    /// How many have been added since the last seal.
+    fresh: usize,
+    large: Vec<Retired>,
+    /// The addresses that the last scan found, sorted.
+    protected: Vec<usize>,
+    /// How many slots the last scan read.
+    slots: usize,
+    /// How many have ever been added.
+    total: usize,
+    /// How many more the call that is collecting may examine.
+    budget: usize,
+    /// A call is collecting further up the stack.
+    collecting: bool,
+    /// A large object waits for its seal.
+    urgent: bool,
+}
+
+impl Private {
+    fn batch(&self) -> usize {
+        (self.total / 4).clamp(1, BATCH.max(self.slots / 4))
+    }
+
+    #[inline]
+    fn add(&mut self, object: Retired) {
+        if object.size() >= LARGE {
+            self.large.push(object);
+            self.urgent = true;
+        } else {
+            self.queue.push_back(object);
+            self.fresh += 1;
+        }
+    }
+
+    fn len(&self) -> usize {
+        self.queue.len() + self.large.len()
+    }
+}
+
+enum Step {
+    Seal,
+    Free(Retired),
+    Skip,
+    Stop,
+}
+
+/// The methods that take a [`Thread`] are called only on that thread's own list.
+#[derive(Default)]
+pub(super) struct List {
+    private: UnsafeCell<Private>,
+    len: AtomicUsize,
+}
+
+// SAFETY: only the seat's holder touches `private`.
+unsafe impl Sync for List {}
+
+impl List {
+    #[inline(always)]
+    fn private<R>(&self, _: &Thread, work: impl FnOnce(&mut Private) -> R) -> R {
+        // SAFETY: the caller holds this list's seat, and no `work` runs a destructor or nests.
+        self.private.with_mut(|private| work(unsafe { &mut *private }))
+    }
+
+    pub(super) fn len(&self) -> usize {
+        // ORDERING: a statistic, written only by the seat's holder.
+        self.len.load(Ordering::Relaxed)
+    }
+
+    fn count(&self, private: &Private) {
+        // ORDERING: as in `len`.
+        self.len.store(private.len(), Ordering::Relaxed);
+    }
+
+    /// Adds `object` and examines a few. `adopt` is called before each seal.
+    #[inline]
+    pub(super) fn retire(&self, me: &Thread, object: Retired, adopt: impl Fn()) {
+        let nested = self.private(me, |private| {
+            private.add(object);
+            private.total = private.total.saturating_add(1);
+            // What a destructor retires is paid for by the call that ran it, without recursion.
+            private.budget += if private.queue.len() > private.batch() { CATCH_UP } else { 1 };
+            mem::replace(&mut private.collecting, true)
+        });
+        if !nested {
+            self.collect(me, adopt);
+        }
+    }
+
+    /// Examines everything once, and says whether that freed anything.
+    pub(super) fn sweep(&self, me: &Thread) -> bool {
+        let before = self.private(me, |private| {
+            let start = !private.collecting && private.len() > 0;
+            if start {
+                (private.collecting, private.urgent, private.budget) = (true, true, private.len());
+            }
+            start.then(|| private.len().wrapping_sub(private.total))
+        });
+        before.is_some_and(|before| {
+            self.collect(me, || ());
+            self.private(me, |private| private.len().wrapping_sub(private.total) != before)
+        })
+    }
+
+    #[inline]
+    fn collect(&self, me: &Thread, adopt: impl Fn()) {
+        loop {
+            match self.private(me, Self::next_step) {
+                Step::Seal if self.seal(me, &adopt) => {}
+                Step::Free(object) => {
+                    // SAFETY: it was retired before a scan that did not find it.
+                    if let Some(kept) = unsafe { object.free(false) } {
+                        self.private(me, |private| private.queue.push_back(kept));
+                    }
+                }
+                Step::Skip => {}
+                Step::Seal | Step::Stop => break,
+            }
+        }
+        self.private(me, |private| {
+            (private.collecting, private.budget) = (false, 0);
+            self.count(private);
+        });
+    }
+
+    #[inline(always)]
+    fn next_step(private: &mut Private) -> Step {
+        if private.urgent {
+            return Step::Seal;
+        }
+        if private.budget == 0 {
+            return Step::Stop;
+        }
+        if private.sealed == 0 {
+            return if private.fresh >= private.batch() { Step::Seal } else { Step::Stop };
+        }
+        (private.sealed, private.budget) = (private.sealed - 1, private.budget - 1);
+        let Some(object) = private.queue.pop_front() else { return Step::Stop };
+        if object.is_among(&private.protected) {
+            private.queue.push_back(object);
+            return Step::Skip;
+        }
+        Step::Free(object)
+    }
+
+    /// Seals the queue, and frees the large objects that it can.
+    #[cold]
+    fn seal(&self, me: &Thread, adopt: &dyn Fn()) -> bool {
+        adopt();
+        // ORDERING: pairs with the light barrier in `Hazard`: a reader that still found one of these
+        // objects linked has published its address by now.
+        if !barrier::heavy() {
+            return false;
+        }
+        let unprotected: Vec<Retired> = self.private(me, |private| {
+            let Private { protected, large, .. } = private;
+            protected.clear();
+            private.slots = slots::scan(|address| protected.push(address));
+            protected.sort_unstable();
+            (private.sealed, private.fresh, private.urgent) = (private.queue.len(), 0, false);
+            large.extract_if(.., |object| !object.is_among(protected)).collect()
+        });
+        // SAFETY: each was retired before a scan that did not find it.
+        for kept in unprotected.into_iter().filter_map(|object| unsafe { object.free(false) }) {
+            self.private(me, |private| private.large.push(kept));
+        }
+        true
+    }
+
+    /// Takes over some of the objects of `other`, whose seat `visitor` holds.
+    pub(super) fn adopt(&self, me: &Thread, other: &Self, visitor: &Thread) {
+        other.private(visitor, |from| {
+            // These are two lists, so the borrows do not overlap.
+            self.private(me, |to| {
+                let objects =
+                    std::iter::from_fn(|| from.large.pop().or_else(|| from.queue.pop_back()));
+                objects.take(ADOPT).for_each(|object| to.add(object));
+                self.count(to);
+            });
+            from.sealed = from.sealed.min(from.queue.len());
+            from.fresh = from.fresh.min(from.queue.len());
+            other.count(from);
+        });
+    }
+}
+
+impl Drop for List {
+    fn drop(&mut self) {
+        // SAFETY: `&mut self` excludes the seat's holder.
+        let private = self.private.with_mut(|private| mem::take(unsafe { &mut *private }));
+        for object in private.queue.into_iter().chain(private.large) {
+            // SAFETY: whoever retired it promised that no reader outlives the list.
+            drop(unsafe { object.free(true) });
+        }
+    }
+}

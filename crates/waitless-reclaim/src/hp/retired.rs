@@ -1,0 +1,94 @@
+//! An object that waits to be freed.
+
+use std::mem;
+use std::panic::{self, AssertUnwindSafe};
+use std::ptr;
+
+use super::Element;
+
+/// An unlinked object and the way to free it, for [`retire`](super::retire) or a
+/// [`Garbage`](super::Garbage). Making one does nothing to the object.
+#[derive(Debug)]
+#[must_use = "the object leaks unless this is retired"]
+pub struct Retired {
+    start: *mut u8,
+    size: usize,
+    free: unsafe fn(*mut u8, usize, bool) -> bool,
+}
+
+// SAFETY: whoever retires it promises that any thread may free the object.
+unsafe impl Send for Retired {}
+
+impl Retired {
+    /// A `Box<T>` that was turned into `object`.
+    pub fn boxed<T>(object: *mut T) -> Self {
+        Self::custom(object.cast(), size_of::<T>(), |start, _, _| {
+            // SAFETY: whoever retired it gave up the box.
+            drop(unsafe { Box::from_raw(start.cast::<T>()) });
+            true
+        })
+    }
+
+    /// A `Box<[T]>` that was turned into `slice`. `T` must not be zero-sized.
+    pub fn boxed_slice<T>(slice: *mut [T]) -> Self {
+        const { assert!(size_of::<T>() != 0, "a zero-sized element has no address to protect") };
+        Self::custom(slice.cast(), size_of::<T>() * slice.len(), |start, size, _| {
+            let slice = ptr::slice_from_raw_parts_mut(start.cast::<T>(), size / size_of::<T>());
+            // SAFETY: whoever retired it gave up the box.
+            drop(unsafe { Box::from_raw(slice) });
+            true
+        })
+    }
+
+    /// Like [`boxed`](Self::boxed), but it also stays while [`Element::on_is_watched`] says so.
+    pub fn element<T: Element>(object: *mut T) -> Self {
+        Self::custom(object.cast(), size_of::<T>(), |start, _, last_chance| {
+            // SAFETY: whoever retired it gave up the box, and it has not been freed.
+            unsafe {
+                let free = last_chance || !(*start.cast::<T>()).on_is_watched();
+                free.then(|| drop(Box::from_raw(start.cast::<T>()))).is_some()
+            }
+        })
+    }
+
+    /// The `size` bytes at `start`, which `free(start, size, last_chance)` frees.
+    ///
+    /// It is called once no hazard points into them, and may return `false` to be asked again later.
+    /// `last_chance` means that the list itself is being dropped, and it will not be.
+    pub fn custom(
+        start: *mut u8,
+        size: usize,
+        free: unsafe fn(*mut u8, usize, bool) -> bool,
+    ) -> Self {
+        Self { start, size, free }
+    }
+
+    pub(super) fn size(&self) -> usize {
+        self.size
+    }
+
+    /// Whether one of the sorted `addresses` lies inside the object.
+    #[inline]
+    pub(super) fn is_among(&self, addresses: &[usize]) -> bool {
+        let start = self.start.addr();
+        let first_above = addresses.get(addresses.partition_point(|&address| address < start));
+        first_above.is_some_and(|address| address - start < self.size.max(1))
+    }
+
+    /// Frees the object, or hands it back if it asks to stay.
+    ///
+    /// # Safety
+    ///
+    /// It must have been retired, and no hazard may protect it.
+    #[inline]
+    pub(super) unsafe fn free(self, last_chance: bool) -> Option<Self> {
+        // SAFETY: the caller's promise.
+        let free = || unsafe { (self.free)(self.start, self.size, last_chance) };
+        let gone = panic::catch_unwind(AssertUnwindSafe(free)).unwrap_or_else(|payload| {
+            // Dropping the payload may panic too.
+            _ = panic::catch_unwind(AssertUnwindSafe(|| drop(payload))).map_err(mem::forget);
+            true
+        });
+        (!gone).then_some(self)
+    }
+}

@@ -1,0 +1,25 @@
+//! Descriptor pools: small records that stand in a word while an operation on it is under way.
+//!
+//! A [`Word`] holds a value or a [`Descriptor`]. A thread that meets a descriptor need not wait for
+//! its owner: it can ask what the word logically holds, or finish the operation and remove it.
+//!
+//! Descriptors live in pooled *elements*, whose header has a count of watchers. Elements are reused
+//! but never freed, so counting through a stale pointer is harmless. A descriptor that is freed
+//! while it is watched waits on its pool's *unsafe* list, and moves to the *safe* list afterwards.
+//!
+//! The `double_compare` example builds a complete operation from these parts.
+
+mod descriptor;
+pub(crate) mod element;
+mod manager;
+pub(crate) mod pool;
+mod read;
+mod word;
+mod words;
+
+pub use descriptor::{Descriptor, Pooled, TooDeep, Watch};
+pub use element::{MAX_ALIGN, MAX_SIZE};
+pub use manager::PoolManager;
+pub use pool::{DescriptorPool, get_descriptor};
+pub use word::{Contents, Word, announcements};
+pub use words::{WordAddress, WordGuard, Words};
