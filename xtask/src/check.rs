@@ -5,31 +5,48 @@ use std::process::Command;
 use anyhow::Result;
 
 use crate::cargo::{command, run, variant};
-
-/// The crates whose atomics go through the `sync` shim.
-const WAIT_FREE: &str = "-p waitless-reclaim -p waitless-containers";
+use crate::shim;
+use crate::suite::{Filter, packages};
 
 fn under_loom(arguments: &str) -> Command {
     variant("loom", "--cfg waitless_loom", arguments)
 }
 
+fn under_scheduler(arguments: &str) -> Command {
+    variant("sched", "--cfg waitless_sched", arguments)
+}
+
 pub(crate) fn test() -> Result<()> {
-    run(&mut command("test --workspace --exclude waitless-benches --all-features"))?;
-    loom(2)
+    let native = "test --workspace --exclude waitless-benches --all-features";
+    run(command(native).env_remove("WAITLESS_FENCED"))?;
+    run(command(&format!("test {} --tests", packages())).env("WAITLESS_FENCED", "1"))?;
+    run(&mut under_scheduler("test --profile checked -p waitless-testkit"))?;
+    sched(&Filter::default())?;
+    loom(2, &Filter::default())
+}
+
+/// Runs the scheduler's tests. They go in order, so that each finds the process in the same state
+/// on every run.
+pub(crate) fn sched(filter: &Filter) -> Result<()> {
+    let mut tests = under_scheduler("test --profile checked");
+    run(filter.apply(&mut tests, "--test sched_*").arg("--test-threads=1"))
 }
 
 /// Runs the loom models through every schedule with at most `preemptions` forced switches.
-pub(crate) fn loom(preemptions: u32) -> Result<()> {
-    let mut models = under_loom(&format!("test --profile checked {WAIT_FREE} --test loom_*"));
-    run(models
+pub(crate) fn loom(preemptions: u32, filter: &Filter) -> Result<()> {
+    run(filter
+        .apply(&mut under_loom("test --profile checked"), "--test loom_*")
         .env("LOOM_MAX_PREEMPTIONS", preemptions.to_string())
         .env("LOOM_MAX_BRANCHES", "100000"))
 }
 
 pub(crate) fn lint() -> Result<()> {
+    shim::check()?;
     run(&mut command("fmt --all --check"))?;
     run(&mut command("check --all-features"))?;
     run(&mut command("clippy --workspace --all-targets --all-features -- -D warnings"))?;
-    run(&mut under_loom(&format!("clippy {WAIT_FREE} --test loom_* -- -D warnings")))?;
+    let clippy = |targets| format!("clippy {} {targets} -- -D warnings", packages());
+    run(&mut under_loom(&clippy("--test loom_*")))?;
+    run(&mut under_scheduler(&clippy("-p waitless-testkit --all-targets")))?;
     run(command("doc --no-deps --all-features").env("RUSTDOCFLAGS", "-D warnings"))
 }

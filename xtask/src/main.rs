@@ -3,20 +3,45 @@
 mod cargo;
 mod check;
 mod conformance;
+mod sanitize;
+mod shim;
+mod steps;
+mod suite;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
 
+use crate::sanitize::Sanitizer;
+use crate::suite::Filter;
+
 /// Tests, checks and benchmarks for the waitless workspace.
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
-    /// Run every test, with a quick pass under loom.
+    /// Run every test, with the fenced fallback, the scheduler and a quick pass under loom.
     Test,
-    /// Check formatting, clippy and the docs, with warnings denied.
+    /// Check formatting, clippy and the docs, and that no atomic bypasses the `sync` shim.
     Lint,
+    /// Run the loom models.
+    Loom {
+        /// The most forced switches in a schedule.
+        #[arg(long, default_value_t = 3)]
+        preemptions: u32,
+        #[command(flatten)]
+        filter: Filter,
+    },
+    /// Run the scheduler's tests, and print each operation's worst count of steps.
+    Steps(Filter),
+    /// Run the wait-free crates' tests under the address and thread sanitizers.
+    Sanitize {
+        /// Use this sanitizer alone.
+        #[arg(long)]
+        only: Option<Sanitizer>,
+        #[command(flatten)]
+        filter: Filter,
+    },
     /// Run the benchmarks beside their peers.
     Bench {
         /// Run only the rows whose `suite/label` matches this regular expression.
@@ -33,6 +58,9 @@ fn main() -> ExitCode {
     let result = match Task::parse() {
         Task::Test => check::test(),
         Task::Lint => check::lint(),
+        Task::Loom { preemptions, filter } => check::loom(preemptions, &filter),
+        Task::Steps(filter) => steps::run(&filter),
+        Task::Sanitize { only, filter } => sanitize::run(only, &filter),
         Task::Bench { filter } => {
             cargo::run(cargo::command("bench -p waitless-benches --").args(filter))
         }

@@ -47,7 +47,6 @@ macro_rules! atomic {
         #[repr(transparent)]
         pub struct $name$(<$param>)?(atomic::$name$(<$param>)?);
 
-        #[expect(missing_docs, clippy::missing_errors_doc, reason = "as in the standard library")]
         impl$(<$param>)? $name$(<$param>)? {
             pub const fn new(value: $value) -> Self {
                 Self(atomic::$name::new(value))
