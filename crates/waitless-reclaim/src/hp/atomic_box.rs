@@ -78,11 +78,8 @@ impl<T> AtomicBox<T> {
     pub fn load(&self) -> Guard<'_, T> {
         let (node, hazard) = self.node.protect();
         // SAFETY: a box always holds a node.
-        Guard {
-            node: unsafe { NonNull::new_unchecked(node) },
-            _hazard: hazard,
-            borrows: PhantomData,
-        }
+        let node = unsafe { NonNull::new_unchecked(node) };
+        Guard { node, _hazard: hazard, borrows: PhantomData }
     }
 
     /// The value, which no other thread can be reading.
@@ -139,9 +136,9 @@ impl<T: Send + 'static> AtomicBox<T> {
             // SAFETY: our exchange unlinked it.
             Ok(old) => Ok(unsafe { self.keep_and_retire(old) }),
             // A guarded node is never stored again, so this later load differs from `current` too.
-            // SAFETY: `new` was never linked.
             Err(_) => Err(CompareExchangeError {
                 current: self.load(),
+                // SAFETY: `new` was never linked.
                 new: unsafe { Node::into_value(new) },
             }),
         }

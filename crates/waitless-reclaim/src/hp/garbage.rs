@@ -36,6 +36,7 @@ impl Garbage {
     /// - The caller owns the object and gives it up, and a reader that starts now cannot find it.
     /// - Any thread that uses this list may free the object, at any time until the list is dropped.
     /// - No reader uses the object once the list is dropped.
+    /// - If the list's own drop frees the object, that does not use the list.
     #[inline]
     #[doc(alias = "safe_delete")]
     pub unsafe fn retire(&self, object: Retired) {
@@ -65,7 +66,9 @@ impl Garbage {
     }
 
     /// Frees now whatever is unprotected, of what this thread and exited threads have retired. Other
-    /// live threads keep their own batches. Inside a retired object's destructor it does nothing.
+    /// live threads keep their own batches, and with them any that they took over from an exited
+    /// thread. It frees nothing inside a retired object's destructor, nor for some 50 ms after the
+    /// kernel starts to refuse `membarrier`.
     ///
     /// # Progress
     ///

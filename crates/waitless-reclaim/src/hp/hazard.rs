@@ -86,13 +86,14 @@ impl Hazard {
         Some(source.load(Ordering::Acquire)).filter(|&second| second == first.as_ptr())
     }
 
-    /// Gives up the slot as one word, which an atomic can carry to another thread.
+    /// Gives up the slot as one word, which an atomic can carry to another thread. Its low bit
+    /// stands for a null `protected`: the slot then holds `IDLE`, but so it does for a marked null.
     pub(super) fn into_raw<T>(self, protected: *mut T) -> *mut Slot {
         let slot = std::mem::ManuallyDrop::new(self).slot;
         if !protected.is_null() {
             slots::fill(slot, protected.cast());
         }
-        ptr::from_ref(slot).cast_mut()
+        ptr::from_ref(slot).cast_mut().map_addr(|slot| slot | usize::from(protected.is_null()))
     }
 
     /// The hazard and the pointer that went into `into_raw`.
@@ -102,10 +103,10 @@ impl Hazard {
     /// `raw` must have come from `into_raw`, and may be used once.
     pub(super) unsafe fn from_raw<T>(raw: *mut Slot) -> (Self, *mut T) {
         // SAFETY: slots are never freed.
-        let slot = unsafe { &*raw };
+        let slot = unsafe { &*raw.map_addr(|raw| raw & !1) };
         // ORDERING: whatever carried `raw` here also published this.
         let protected = slot.load(Ordering::Relaxed);
-        (Self { slot }, if protected == IDLE { ptr::null_mut() } else { protected.cast() })
+        (Self { slot }, if raw.addr() & 1 == 1 { ptr::null_mut() } else { protected.cast() })
     }
 }
 

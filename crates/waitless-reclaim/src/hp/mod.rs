@@ -21,6 +21,9 @@
 //! barrier. A list holds about one batch for each thread, plus what is protected. Objects of 8 KiB
 //! or more are not batched. What an exiting thread leaves is adopted by those that remain.
 //!
+//! If the kernel starts to refuse `membarrier` after first use, readers go back to fences. Nothing is
+//! freed for the 50 ms that this is given, and later retirements work off the backlog.
+//!
 //! # Destructors
 //!
 //! A retired object is dropped by whichever thread later retires to the same list. Its destructor

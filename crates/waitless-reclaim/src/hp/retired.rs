@@ -20,7 +20,8 @@ pub struct Retired {
 unsafe impl Send for Retired {}
 
 impl Retired {
-    /// A `Box<T>` that was turned into `object`.
+    /// A `Box<T>` that was turned into `object`. No hazard can be relied on to protect a zero-sized
+    /// `T`, which has no address of its own.
     pub fn boxed<T>(object: *mut T) -> Self {
         Self::custom(object.cast(), size_of::<T>(), |start, _, _| {
             // SAFETY: whoever retired it gave up the box.
