@@ -1,0 +1,119 @@
+//! Hazard pointers under the adversarial scheduler.
+#![cfg(waitless_sched)]
+
+#[path = "hp_support/register.rs"]
+mod register;
+
+use std::ptr;
+
+use waitless_reclaim::hp::{AtomicBox, GuardedPtr};
+use waitless_testkit::{Drops, Scenario, Tracked, Turn};
+
+/// Large enough that every retirement scans and frees at once, which is also its longest path.
+type Value = (Tracked, [u8; 8 << 10]);
+
+struct Shared {
+    cell: AtomicBox<Value>,
+    drops: Drops,
+}
+
+impl Shared {
+    fn new(drops: Drops) -> Self {
+        Self { cell: AtomicBox::new((drops.track(0), [0; _])), drops }
+    }
+
+    fn value(&self, turn: &mut Turn<'_>) -> Value {
+        (self.drops.track(turn.rng().u64(..)), [0; _])
+    }
+
+    fn load(&self, turn: &mut Turn<'_>) {
+        let guard = turn.op("load", || self.cell.load());
+        let seen = *guard.0;
+        // Rivals run during the second load, and must spare the first value.
+        drop(turn.op("load", || self.cell.load()));
+        assert_eq!(*guard.0, seen);
+    }
+
+    fn store(&self, turn: &mut Turn<'_>) {
+        let new = self.value(turn);
+        turn.op("store", || self.cell.store(new));
+    }
+
+    fn swap(&self, turn: &mut Turn<'_>) {
+        let new = self.value(turn);
+        let number = *new.0;
+        assert_ne!(*turn.op("swap", || self.cell.swap(new)).0, number);
+    }
+
+    fn compare_exchange(&self, turn: &mut Turn<'_>) {
+        let new = self.value(turn);
+        // With its load, so that each whole operation of a rival changes the box.
+        turn.op("load and compare_exchange", || {
+            let seen = self.cell.load();
+            match self.cell.compare_exchange(&seen, new) {
+                Ok(old) => assert_eq!(*old.0, *seen.0),
+                Err(failure) => assert_ne!(*failure.current.0, *seen.0),
+            }
+        });
+    }
+}
+
+/// One reader, against one to three threads that call `write`.
+fn against(op: &str, write: fn(&Shared, &mut Turn<'_>)) {
+    for threads in 2..=4 {
+        let drops = Drops::new();
+        let name = format!("AtomicBox {op}, {threads} threads");
+        let report = Scenario::new(&name, move || Shared::new(drops))
+            .thread(Shared::load)
+            .threads(threads - 1, write)
+            .bound(600)
+            .bound_for("load", 250)
+            .rounds(1)
+            .burst(2)
+            .stall(3)
+            .schedules(60)
+            .check(move |_| assert!(drops.live() < 40, "garbage is piling up"))
+            .run();
+        assert!(report["load"].slow > 0 && report["load"].forced > 0 && report[op].calls > 0);
+    }
+}
+
+#[test]
+fn load_and_store_are_bounded() {
+    against("store", Shared::store);
+}
+
+#[test]
+fn load_and_swap_are_bounded() {
+    against("swap", Shared::swap);
+}
+
+#[test]
+fn load_and_compare_exchange_are_bounded() {
+    against("load and compare_exchange", Shared::compare_exchange);
+}
+
+#[test]
+fn every_schedule_is_linearizable() {
+    for threads in 2..=4 {
+        let name = format!("AtomicBox histories, {threads} threads");
+        let scenario = register::workload().scenario(&name, threads);
+        scenario.bound(600).rounds(2).burst(2).stall(4).schedules(100).run();
+    }
+}
+
+#[test]
+fn protect_returns_null_and_marked_null_unchanged() {
+    for address in [0, 1] {
+        let pointer = move || GuardedPtr::<u64>::new(ptr::without_provenance_mut(address));
+        Scenario::new(&format!("GuardedPtr at {address}"), pointer)
+            .thread(move |cell, turn| {
+                assert_eq!(turn.op("protect", || cell.protect()).0.addr(), address);
+            })
+            .thread(|cell, turn| _ = turn.op("swap", || cell.swap(cell.load())))
+            .bound(250)
+            .stall(2)
+            .schedules(20)
+            .run();
+    }
+}
