@@ -215,7 +215,7 @@ impl Drop for List {
         let private = self.private.with_mut(|private| mem::take(unsafe { &mut *private }));
         for object in private.queue.into_iter().chain(private.large) {
             // SAFETY: whoever retired it promised that no reader outlives the list.
-            drop(unsafe { object.free(true) });
+            _ = unsafe { object.free(true) };
         }
     }
 }
