@@ -1,17 +1,69 @@
 //! The announcement table.
 
 use std::marker::PhantomData;
-use std::{fmt, ptr};
+use std::{fmt, iter, ptr};
 
 use super::record::{self, Operation, Record};
+use crate::rc::Depth;
 use crate::rc::element::{Element, Header};
 use crate::sync::{self, AtomicBool, AtomicPtr, AtomicUsize, Ordering};
 use crate::thread::{PerThread, Thread, seats};
 
+/// Holds one announcement. Only the seat's holder fills it.
+#[derive(Default)]
+struct Tray {
+    announced: AtomicPtr<Header>,
+    /// For an announcement made inside an attempt, which must not hide this one from helpers.
+    nested: AtomicPtr<Tray>,
+}
+
+impl Tray {
+    /// This tray and those nested in it.
+    fn all(&self) -> impl Iterator<Item = &Self> {
+        let mut last: Option<&Self> = None;
+        iter::from_fn(move || {
+            // ORDERING: Acquire pairs with the Release in `vacant`.
+            // SAFETY: a nested tray lives as long as this one.
+            let nested = |tray: &Self| unsafe { tray.nested.load(Ordering::Acquire).as_ref() };
+            last = Some(last.map_or(Some(self), nested)?);
+            last
+        })
+    }
+
+    fn element(&self) -> Option<Element> {
+        // ORDERING: Acquire pairs with the swap in `complete`. To others than the holder it is a
+        // hint, which `Element::count_if` confirms.
+        // SAFETY: a tray holds null or an element, and elements are never freed.
+        unsafe { Element::from_raw(self.announced.load(Ordering::Acquire)) }
+    }
+
+    /// An empty tray, for the seat's holder.
+    fn vacant(&self) -> &Self {
+        self.all().find(|tray| tray.element().is_none()).unwrap_or_else(|| {
+            let fresh = Box::into_raw(Box::default());
+            // ORDERING: Release pairs with the Acquire in `all`.
+            self.all().last().unwrap_or(self).nested.store(fresh, Ordering::Release);
+            // SAFETY: it lives as long as this one.
+            unsafe { &*fresh }
+        })
+    }
+}
+
+impl Drop for Tray {
+    fn drop(&mut self) {
+        // ORDERING: none is needed under `&mut`.
+        let nested = self.nested.load(Ordering::Relaxed);
+        if !nested.is_null() {
+            // SAFETY: `vacant` boxed it, and nothing borrows it any more.
+            drop(unsafe { Box::from_raw(nested) });
+        }
+    }
+}
+
 /// One seat's part of a table.
 #[derive(Default)]
 struct Desk {
-    announced: AtomicPtr<Header>,
+    tray: Tray,
     /// The seat at which this one next looks for work. Only the holder uses it.
     cursor: AtomicUsize,
     /// The holder is inside an attempt. Only the holder uses it.
@@ -22,6 +74,9 @@ struct Desk {
 struct Busy<'a> {
     desk: &'a Desk,
     was_busy: bool,
+    /// A thread may come to help from deep inside `remove_descriptor`, where every attempt would
+    /// fail with `TooDeep`. So the outermost attempt counts from zero.
+    _depth: Option<Depth>,
 }
 
 impl<'a> Busy<'a> {
@@ -29,7 +84,7 @@ impl<'a> Busy<'a> {
         // ORDERING: private to the seat, here and in `drop`.
         let was_busy = desk.busy.load(Ordering::Relaxed);
         desk.busy.store(true, Ordering::Relaxed);
-        Self { desk, was_busy }
+        Self { desk, was_busy, _depth: (!was_busy).then(Depth::restart) }
     }
 }
 
@@ -60,6 +115,8 @@ impl<C: ?Sized> Announcements<C> {
 
     /// Finishes the next announced operation, if there is one. Inside an attempt on this table it
     /// does nothing, so helping never nests. Wait-free.
+    ///
+    /// If the attempt panics, the panic reaches this caller and the operation stays announced.
     #[inline(always)]
     #[doc(alias = "check_for_announcement")]
     pub fn help(&self, context: &C) {
@@ -77,60 +134,58 @@ impl<C: ?Sized> Announcements<C> {
             if busy.was_busy {
                 return;
             }
-            // ORDERING: the cursor is private to the seat. The first look at a desk is a hint, which
-            // `Element::count_if` confirms.
+            // ORDERING: the cursor is private to the seat.
             let (start, end) = (busy.desk.cursor.load(Ordering::Relaxed), seats());
             let found = (start..end).chain(0..start.min(end)).find_map(|index| {
-                let desk = desks.get(index)?;
-                // SAFETY: a desk holds null or an element, and elements are never freed.
-                Some((index, desk, unsafe {
-                    Element::from_raw(desk.announced.load(Ordering::Acquire))
-                }?))
+                let first = &desks.get(index)?.tray;
+                Some((index, first.all().find(|tray| tray.element().is_some())?))
             });
-            let Some((index, desk, element)) = found else { return };
+            let Some((index, first)) = found else { return };
             busy.desk.cursor.store(index + 1, Ordering::Relaxed);
-            // ORDERING: SeqCst pairs with the swap in `Posted::drop`, as `count_if` explains, and
-            // acquires from the one in `complete`.
-            let Some(_count) =
-                element.count_if(|| desk.announced.load(Ordering::SeqCst) == element.as_raw())
-            else {
-                return;
-            };
-            // SAFETY: it is counted, and was announced on this table.
-            unsafe { record::help(element, context) };
-            // Clear the desk, or everybody would keep coming here for as long as its owner stalls.
-            // ORDERING: SeqCst, since it stands in for the owner's own swap.
-            let (done, none) = (element.as_raw(), ptr::null_mut());
-            if desk
-                .announced
-                .compare_exchange(done, none, Ordering::SeqCst, Ordering::Relaxed)
-                .is_ok()
-            {
-                self.pending.fetch_sub(1, Ordering::Relaxed);
-            }
+            first.all().for_each(|tray| self.serve(tray, context));
         });
+    }
+
+    /// Finishes what is in one of this table's trays.
+    fn serve(&self, tray: &Tray, context: &C) {
+        let Some(element) = tray.element() else { return };
+        let (raw, none) = (element.as_raw(), ptr::null_mut());
+        // ORDERING: SeqCst pairs with the swap in `Posted::drop`, as `count_if` explains, and
+        // acquires from the one in `complete`.
+        let Some(_count) = element.count_if(|| tray.announced.load(Ordering::SeqCst) == raw) else {
+            return;
+        };
+        // SAFETY: it is counted, and was announced on this table.
+        unsafe { record::help(element, context) };
+        // Clear the tray, or everybody would keep coming here for as long as its owner stalls.
+        // ORDERING: SeqCst, since it stands in for the owner's own swap; `pending` is a hint.
+        if tray.announced.compare_exchange(raw, none, Ordering::SeqCst, Ordering::Relaxed).is_ok() {
+            self.pending.fetch_sub(1, Ordering::Relaxed);
+        }
     }
 
     /// Announces `operation`, works on it beside any helpers, and returns it once it is complete.
     /// Wait-free, and allocation-free once the thread's descriptor pool is warm.
     ///
+    /// It helps nobody, and neither does anything inside an attempt. So an operation that can make
+    /// others fail must call [`help`](Self::help) first, even if it only changes words.
+    ///
     /// If an attempt panics, the operation is withdrawn, and a helper may or may not finish it.
     #[cold]
     #[doc(alias = "make_announcement")]
     pub fn complete<O: Operation<C>>(&self, context: &C, operation: O) -> Record<O> {
-        /// Takes the operation off the desk, and puts back one that it interrupted.
+        /// Takes the operation off the desk.
         struct Posted<'a, O> {
             record: &'a Record<O>,
-            desk: &'a Desk,
-            outer: *mut Header,
+            tray: &'a Tray,
             pending: &'a AtomicUsize,
         }
 
         impl<O> Drop for Posted<'_, O> {
             fn drop(&mut self) {
                 Record::withdraw(self.record);
-                // ORDERING: SeqCst pairs with the load in `help_next`; `pending` is a hint.
-                if !self.desk.announced.swap(self.outer, Ordering::SeqCst).is_null() {
+                // ORDERING: SeqCst pairs with the load in `serve`; `pending` is a hint.
+                if !self.tray.announced.swap(ptr::null_mut(), Ordering::SeqCst).is_null() {
                     self.pending.fetch_sub(1, Ordering::Relaxed);
                 }
             }
@@ -140,12 +195,12 @@ impl<C: ?Sized> Announcements<C> {
         let (record, desks) = (Record::new(operation), self.desks());
         Thread::with(|me| {
             let (desk, pending) = (desks.mine(me), &self.pending);
-            let _busy = Busy::new(desk);
+            let (_busy, tray) = (Busy::new(desk), desk.tray.vacant());
             // ORDERING: the count goes up first, so that it is never too low. The swap releases
-            // the operation to the load in `help_next`.
+            // the operation to the load in `serve`.
             pending.fetch_add(1, Ordering::Relaxed);
-            let outer = desk.announced.swap(Record::element(&record).as_raw(), Ordering::SeqCst);
-            let _posted = Posted { record: &record, desk, outer, pending };
+            tray.announced.swap(Record::element(&record).as_raw(), Ordering::SeqCst);
+            let _posted = Posted { record: &record, tray, pending };
             Record::run(&record, context);
         });
         record

@@ -304,3 +304,17 @@ impl Chain {
         Some((first, last))
     }
 }
+
+#[cfg(all(test, debug_assertions, not(waitless_loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    #[should_panic(expected = "not an element")]
+    fn a_wrong_stamp_is_caught() {
+        let element = Element::allocate(0);
+        // SAFETY: nobody else has the element.
+        unsafe { (*element.as_raw()).stamp = 0 };
+        element.count();
+    }
+}

@@ -20,6 +20,10 @@ type Shelves = [AtomicPtr<Header>; CLASSES + 1];
 /// Any number of threads may use it. When it is dropped, its elements go to the
 /// [`global`](Self::global) one, since a stale pointer to them may remain for ever.
 ///
+/// A pool that runs out takes a whole shelf. With one pool that gets, the elements never outnumber
+/// the most descriptors alive at once, plus 65 for each pool that frees. With several, one may hold
+/// the spares while another allocates, so an unlucky order of calls can slowly add more.
+///
 /// # Progress
 ///
 /// Wait-free. Giving is at most one exchange and one store; taking looks at each thread once.

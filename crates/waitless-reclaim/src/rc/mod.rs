@@ -21,5 +21,6 @@ pub use descriptor::{Descriptor, Pooled, TooDeep, Watch};
 pub use element::{MAX_ALIGN, MAX_SIZE};
 pub use manager::PoolManager;
 pub use pool::{DescriptorPool, get_descriptor};
+pub(crate) use word::Depth;
 pub use word::{Contents, Word, announcements};
 pub use words::{WordAddress, WordGuard, Words};

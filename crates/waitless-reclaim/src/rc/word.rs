@@ -16,6 +16,25 @@ const MARK: u64 = 1 << 62;
 crate::global! { static ANNOUNCEMENTS: ManuallyDrop<Announcements> = ManuallyDrop::new(Announcements::new()); }
 crate::local! { static DEPTH: Cell<usize> = Cell::new(0); }
 
+/// Puts back the thread's count of nested [`Word::remove_descriptor`] calls when it is dropped.
+pub(crate) struct Depth(usize);
+
+impl Depth {
+    fn enter() -> Self {
+        Self(DEPTH.with(|depth| depth.replace(depth.get() + 1)))
+    }
+
+    pub(crate) fn restart() -> Self {
+        Self(DEPTH.with(|depth| depth.replace(0)))
+    }
+}
+
+impl Drop for Depth {
+    fn drop(&mut self) {
+        DEPTH.with(|depth| depth.set(self.0));
+    }
+}
+
 /// The table for operations on [`Word`]s. There is one for all of them, since an operation may span
 /// any words. Wait-free.
 #[inline(always)]
@@ -202,17 +221,9 @@ impl Word {
     /// # Errors
     ///
     /// [`TooDeep`] if the thread is already inside this call once for each thread and eight times
-    /// more, or 256 times.
+    /// more, or 256 times. Work on an announced operation counts from zero.
     pub fn remove_descriptor(&self, seen: Contents) -> Result<Contents, TooDeep> {
-        struct Nested(usize);
-
-        impl Drop for Nested {
-            fn drop(&mut self) {
-                DEPTH.with(|depth| depth.set(self.0));
-            }
-        }
-
-        let outer = Nested(DEPTH.with(|depth| depth.replace(depth.get() + 1)));
+        let outer = Depth::enter();
         if outer.0 >= (seats() + 8).min(256) {
             return Err(TooDeep);
         }
