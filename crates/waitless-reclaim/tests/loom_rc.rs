@@ -1,0 +1,86 @@
+//! Descriptor pools and the helped read under loom. Readers are spawned last, since loom rarely
+//! delays a load that comes before the store that it could see.
+#![cfg(waitless_loom)]
+
+mod rc_support;
+
+use std::sync::Arc;
+
+use loom::thread;
+use rc_support::{Becomes, Standing};
+use waitless_reclaim::rc::{Contents, PoolManager, Words, announcements, get_descriptor};
+use waitless_reclaim::sync::{force_slow_path, slow_paths};
+
+/// Loom would order two threads that race to make a static, so this makes them first.
+fn words() -> Arc<Words> {
+    drop(get_descriptor(Becomes(0)));
+    announcements();
+    Arc::new(Words::new(1))
+}
+
+fn count_to(last: u64, words: &Words) {
+    for value in 1..=last {
+        let descriptor = get_descriptor(Becomes(value));
+        drop(Standing::new(&words[0], Contents::of(value - 1), descriptor).unwrap());
+    }
+}
+
+#[test]
+fn a_watch_races_with_free_and_reuse() {
+    loom::model(|| {
+        let words = words();
+        let shared = words.clone();
+        let watcher = thread::spawn(move || {
+            if let Some(watch) = shared[0].watch(shared[0].peek()) {
+                let value = watch.logical_value(&shared[0]);
+                assert!([1, 2].contains(&value));
+                assert!(shared[0].try_read().is_none_or(|later| later >= value));
+                assert_eq!(watch.logical_value(&shared[0]), value);
+            }
+        });
+        count_to(2, &words);
+        watcher.join().unwrap();
+    });
+}
+
+#[test]
+fn a_shelf_is_filled_while_it_is_emptied() {
+    loom::model(|| {
+        drop(words());
+        let manager = Arc::new(PoolManager::new());
+        let pool = manager.allocate_pool();
+        let held = [1, 2].map(|value| pool.get(Becomes(value)));
+        let shared = manager.clone();
+        let taker = thread::spawn(move || {
+            let pool = shared.allocate_pool();
+            pool.free(pool.get(Becomes(3)));
+        });
+        for descriptor in held {
+            pool.free(descriptor);
+            pool.offload();
+        }
+        taker.join().unwrap();
+        // Every element is there, and only once.
+        let count = manager.allocated();
+        let all: Vec<_> = (0..count as u64).map(|value| pool.get(Becomes(value))).collect();
+        assert!((0..).zip(&all).all(|(value, descriptor)| descriptor.0 == value));
+        assert_eq!((manager.allocated(), pool.available()), (count, 0));
+    });
+}
+
+#[test]
+fn a_read_is_helped() {
+    loom::model(|| {
+        let words = words();
+        let shared = words.clone();
+        let reader = thread::spawn(move || {
+            force_slow_path(true);
+            let before = shared[0].peek().value().unwrap_or(1);
+            assert!((before..=2).contains(&shared[0].read()));
+            assert_eq!(slow_paths(), 1);
+        });
+        count_to(2, &words);
+        reader.join().unwrap();
+        assert_eq!(words[0].read(), 2);
+    });
+}

@@ -1,0 +1,184 @@
+//! Words, pools and announcements under the adversarial scheduler.
+#![cfg(waitless_sched)]
+
+mod rc_support;
+
+use std::sync::Mutex;
+
+use rc_support::{Becomes, Standing};
+use waitless_reclaim::progress::{self, Announcements, Operation, Record};
+use waitless_reclaim::rc::{Contents, PoolManager, Pooled, Word, Words, get_descriptor};
+use waitless_reclaim::sync::{AtomicU64, Ordering::SeqCst};
+use waitless_testkit::{Scenario, Strategy};
+
+/// A word that always holds a descriptor, so a read never finds a plain value.
+struct Churn {
+    words: Words,
+    /// The handle of the descriptor in the word. No step is taken under the lock.
+    standing: Mutex<Vec<Pooled<Becomes>>>,
+}
+
+impl Churn {
+    fn new() -> Self {
+        let churn = Self { words: Words::new(1), standing: Mutex::default() };
+        churn.replace();
+        churn
+    }
+
+    fn word(&self) -> &Word {
+        &self.words[0]
+    }
+
+    /// Installs a descriptor at another address than the last few, so that a watch always fails.
+    /// Only one thread calls it.
+    fn replace(&self) {
+        let next = get_descriptor(Becomes(0));
+        // SAFETY: it is kept until it has been replaced, or the word is gone.
+        unsafe { self.word().install(self.word().peek(), Pooled::marked(&next)) }.unwrap();
+        let mut standing = self.standing.lock().unwrap();
+        standing.push(next);
+        let oldest = (standing.len() > 30).then(|| standing.remove(0));
+        drop(standing);
+        drop(oldest);
+    }
+}
+
+#[test]
+fn a_starved_reader_is_helped() {
+    for readers in [1, 3] {
+        let report = Scenario::new(&format!("rc starved read, {readers} readers"), Churn::new)
+            .thread(|churn, turn| turn.op("install", || churn.replace()))
+            .threads(readers, |churn, turn| assert_eq!(turn.op("read", || churn.word().read()), 0))
+            .strategies(&[Strategy::Harass, Strategy::Freeze, Strategy::Random][..4 - readers])
+            .rounds(1)
+            .stall(4)
+            .bound(300)
+            .run();
+        assert!(report["read"].slow > 0 && report["read"].forced > 0);
+    }
+}
+
+#[test]
+fn removing_races_with_freeing_and_reuse() {
+    let report = Scenario::new("rc remove_descriptor", || Words::new(1))
+        .thread(|words, turn| {
+            let (word, value) = (&words[0], turn.rng().u64(..9));
+            let new = || Standing::new(word, word.peek(), get_descriptor(Becomes(value))).unwrap();
+            let standing = turn.op("install", new);
+            turn.op("resolve", || drop(standing));
+            assert_eq!(word.peek(), Contents::of(value));
+        })
+        .threads(2, |words, turn| {
+            turn.op("remove_descriptor", || words[0].remove_descriptor(words[0].peek())).unwrap();
+        })
+        .stall(5)
+        .bound(100)
+        .bound_for("remove_descriptor", 8)
+        .run();
+    assert!(report["remove_descriptor"].worst >= 7, "it must have met a descriptor");
+}
+
+#[test]
+fn words_are_linearizable() {
+    for threads in 2..=4 {
+        let scenario =
+            rc_support::workload().scenario(&format!("rc word, {threads} threads"), threads);
+        let strategies = [Strategy::Harass, Strategy::Random, Strategy::Freeze];
+        let report = scenario
+            .strategies(&strategies[..if threads == 2 { 3 } else { 2 }])
+            .rounds(3)
+            .burst(2)
+            .stall(5)
+            .schedules(200)
+            .bound(300)
+            .run();
+        assert!(report["Read"].forced > 0);
+    }
+}
+
+#[test]
+fn getting_and_freeing_pass_elements_between_threads() {
+    type State = (PoolManager, Mutex<Vec<(u64, Pooled<Becomes>)>>);
+    Scenario::new("rc pool", State::default)
+        .threads(2, |(manager, held), turn| {
+            let (pool, value) = (manager.allocate_pool(), turn.rng().u64(..Word::MAX));
+            let descriptor = turn.op("get", || pool.get(Becomes(value)));
+            held.lock().unwrap().push((value, descriptor));
+            turn.op("drop pool", || drop(pool));
+        })
+        .thread(|(manager, held), turn| {
+            let pool = manager.allocate_pool();
+            // Enough for one of the frees to offload.
+            let mut batch = std::mem::take(&mut *held.lock().unwrap());
+            batch.extend((0..66).map(|value| (value, get_descriptor(Becomes(value)))));
+            for (value, descriptor) in batch {
+                assert_eq!(descriptor.0, value, "two owners shared an element");
+                turn.op("free", || pool.free(descriptor));
+            }
+            turn.op("drop pool", || drop(pool));
+        })
+        .strategies(&[Strategy::Harass])
+        .rounds(1)
+        .bound(100)
+        .run();
+}
+
+#[test]
+fn getting_and_freeing_survive_frozen_threads() {
+    Scenario::new("rc shelves", PoolManager::new)
+        .threads(2, |manager, turn| {
+            let (pool, value) = (manager.allocate_pool(), turn.rng().u64(..Word::MAX));
+            let descriptor = turn.op("get", || pool.get(Becomes(value)));
+            turn.op("offload", || pool.offload());
+            assert_eq!(descriptor.0, value, "two owners shared an element");
+            turn.op("free", || pool.free(descriptor));
+            turn.op("offload", || pool.offload());
+        })
+        .stall(9)
+        .bound(100)
+        .run();
+}
+
+/// Reads a counter that stays still for two loads, which a harassed thread never sees alone.
+struct Steady(AtomicU64);
+
+fn try_steady(counter: &AtomicU64) -> Option<u64> {
+    Some(counter.load(SeqCst)).filter(|&first| counter.load(SeqCst) == first)
+}
+
+impl Operation<AtomicU64> for Steady {
+    fn is_complete(&self) -> bool {
+        self.0.load(SeqCst) != u64::MAX
+    }
+
+    fn attempt(this: &Record<Self>, counter: &AtomicU64) {
+        if let Some(value) = try_steady(counter) {
+            _ = this.0.compare_exchange(u64::MAX, value, SeqCst, SeqCst);
+        }
+    }
+}
+
+#[test]
+fn every_announcer_finishes() {
+    let report = Scenario::new("progress", <(AtomicU64, Announcements<AtomicU64>)>::default)
+        .thread(|(counter, table), turn| {
+            turn.op("help", || {
+                table.help(counter);
+                counter.fetch_add(1, SeqCst);
+            });
+        })
+        .threads(2, |(counter, table), turn| {
+            let before = counter.load(SeqCst);
+            let value = turn.op("complete", || {
+                progress::fast_path(|| try_steady(counter)).unwrap_or_else(|| {
+                    table.complete(counter, Steady(u64::MAX.into())).0.load(SeqCst)
+                })
+            });
+            assert!((before..=counter.load(SeqCst)).contains(&value));
+        })
+        .rounds(1)
+        .stall(4)
+        .bound(200)
+        .run();
+    assert!(report["complete"].slow > 0 && report["complete"].forced > 0);
+}
