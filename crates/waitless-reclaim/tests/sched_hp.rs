@@ -117,3 +117,43 @@ fn protect_returns_null_and_marked_null_unchanged() {
             .run();
     }
 }
+
+#[test]
+fn the_toolkit_is_bounded() {
+    use waitless_reclaim::hp::{self, Element, Garbage, Retired};
+    use waitless_reclaim::sync::{AtomicPtr, Ordering::SeqCst};
+
+    struct Node(Tracked);
+    impl Element for Node {}
+
+    let drops = Drops::new();
+    let node = move || Box::into_raw(Box::new(Node(drops.track(7))));
+    Scenario::new("hazard toolkit", move || (AtomicPtr::new(node()), Garbage::new()))
+        .thread(|(head, _), turn| {
+            // SAFETY: nodes are freed only by retiring them to the state's own list.
+            if let Some(watched) =
+                turn.op("watch", || unsafe { hp::watch(head, head.load(SeqCst)) })
+            {
+                assert!(turn.op("is_watched", || hp::is_watched(&*watched)));
+                assert_eq!(*watched.0, 7);
+            }
+        })
+        .threads(2, move |(head, garbage), turn| {
+            // SAFETY: the swap unlinked it.
+            turn.op("retire", || unsafe {
+                garbage.retire(Retired::element(head.swap(node(), SeqCst)))
+            });
+            turn.op("reclaim", || garbage.reclaim());
+            assert!(turn.op("waiting", || garbage.waiting()) < 10);
+        })
+        .bound(600)
+        .rounds(1)
+        .stall(3)
+        .schedules(40)
+        .check(move |(head, garbage)| {
+            // SAFETY: every thread has finished.
+            drop((unsafe { Box::from_raw(head.load(SeqCst)) }, garbage));
+            assert_eq!(drops.live(), 0);
+        })
+        .run();
+}

@@ -12,6 +12,8 @@ use super::fence;
 const UNDECIDED: u64 = 0;
 const ASYMMETRIC: u64 = 1;
 const FENCED: u64 = 2;
+/// The kernel has started to refuse, and the grace period has not been timed yet.
+const REFUSED: u64 = 3;
 // Any higher mode is also fenced, and is the time in milliseconds from which `heavy` is sound again.
 
 /// How long after a late refusal the stores of unfenced readers are certain to have drained.
@@ -41,9 +43,13 @@ pub(crate) fn heavy() -> bool {
     match decide() {
         FENCED => true,
         ASYMMETRIC if os::fence_all_threads() => true,
-        ASYMMETRIC => {
-            // ORDERING: the readers only need to see this eventually.
-            MODE.store(os::millis() + GRACE_MILLIS, Ordering::Relaxed);
+        mode @ (ASYMMETRIC | REFUSED) => {
+            // The clock is read only once readers have been told to fence, so that a stall here can
+            // lengthen the grace period but never cut it short.
+            // ORDERING: SeqCst keeps the first exchange before the reading of the clock.
+            _ = MODE.compare_exchange(mode, REFUSED, Ordering::SeqCst, Ordering::SeqCst);
+            let from = os::millis() + GRACE_MILLIS;
+            _ = MODE.compare_exchange(REFUSED, from, Ordering::SeqCst, Ordering::SeqCst);
             false
         }
         from => os::millis() >= from,
