@@ -27,6 +27,11 @@ impl BuildHasher for RandomState {
     }
 }
 
+/// A number that differs from map to map, except in the builds whose runs must be replayable.
+pub(crate) fn seed() -> u64 {
+    if waitless_reclaim::sync::UNDER_TEST { 0 } else { RandomState::new().hash_one(0_u8) }
+}
+
 /// The [`Hasher`] that [`RandomState`] builds.
 #[derive(Clone)]
 pub struct DefaultHasher(foldhash::fast::FoldHasher<'static>);

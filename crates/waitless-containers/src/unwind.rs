@@ -1,15 +1,16 @@
-//! Dropping many values when one of their destructors may panic.
+//! Dropping many values when their destructors may panic.
 
-/// Drops every item. If a destructor panics, the rest are still dropped, as in a `Vec`.
-pub(crate) fn drop_each(items: impl Iterator) {
-    struct Rest<I: Iterator>(I);
+use std::panic::{self, AssertUnwindSafe};
 
-    impl<I: Iterator> Drop for Rest<I> {
-        fn drop(&mut self) {
-            self.0.by_ref().for_each(drop);
-        }
+/// Drops every item, however many destructors panic, and then resumes the first panic.
+pub(crate) fn drop_each(mut items: impl Iterator) {
+    let mut first = None;
+    while let Err(payload) = panic::catch_unwind(AssertUnwindSafe(|| items.by_ref().for_each(drop)))
+    {
+        first.get_or_insert(payload);
     }
-
-    let mut rest = Rest(items.fuse());
-    rest.0.by_ref().for_each(drop);
+    // A second panic on top of one that is unwinding would abort.
+    if let Some(payload) = first.filter(|_| !std::thread::panicking()) {
+        panic::resume_unwind(payload);
+    }
 }

@@ -28,6 +28,8 @@ struct Private {
     /// How many have been added since the last seal.
     fresh: usize,
     large: Vec<Retired>,
+    /// Unprotected objects that are being freed a piece at a time.
+    crumbling: Vec<Retired>,
     /// The addresses that the last scan found, sorted.
     protected: Vec<usize>,
     /// How many slots the last scan read.
@@ -49,7 +51,7 @@ impl Private {
 
     #[inline]
     fn add(&mut self, object: Retired) {
-        if object.size() >= LARGE {
+        if object.size() >= LARGE || object.is_in_pieces() {
             self.large.push(object);
             self.urgent = true;
         } else {
@@ -59,7 +61,7 @@ impl Private {
     }
 
     fn len(&self) -> usize {
-        self.queue.len() + self.large.len()
+        self.queue.len() + self.large.len() + self.crumbling.len()
     }
 }
 
@@ -108,6 +110,7 @@ impl List {
             mem::replace(&mut private.collecting, true)
         });
         if !nested {
+            self.crumble(me);
             self.collect(me, adopt);
         }
     }
@@ -122,9 +125,26 @@ impl List {
             start.then(|| private.len().wrapping_sub(private.total))
         });
         before.is_some_and(|before| {
+            while self.crumble(me) {}
             self.collect(me, || ());
-            self.private(me, |private| private.len().wrapping_sub(private.total) != before)
+            self.private(me, |private| {
+                private.len().wrapping_sub(private.total) != before || !private.crumbling.is_empty()
+            })
         })
+    }
+
+    /// Frees one more piece of an object, and says whether there was any.
+    #[inline]
+    fn crumble(&self, me: &Thread) -> bool {
+        let Some(object) = self.private(me, |private| private.crumbling.pop()) else {
+            return false;
+        };
+        std::hint::cold_path();
+        // SAFETY: a scan has found it unprotected, and nobody can find it any more.
+        if let Some(rest) = unsafe { object.free(false) } {
+            self.private(me, |private| private.crumbling.push(rest));
+        }
+        true
     }
 
     #[inline]
@@ -187,7 +207,10 @@ impl List {
         });
         // SAFETY: each was retired before a scan that did not find it.
         for kept in unprotected.into_iter().filter_map(|object| unsafe { object.free(false) }) {
-            self.private(me, |private| private.large.push(kept));
+            self.private(me, |private| {
+                if kept.is_in_pieces() { &mut private.crumbling } else { &mut private.large }
+                    .push(kept)
+            });
         }
         true
     }
@@ -197,8 +220,12 @@ impl List {
         other.private(visitor, |from| {
             // These are two lists, so the borrows do not overlap.
             self.private(me, |to| {
-                let objects =
-                    std::iter::from_fn(|| from.large.pop().or_else(|| from.queue.pop_back()));
+                let objects = std::iter::from_fn(|| {
+                    from.large
+                        .pop()
+                        .or_else(|| from.crumbling.pop())
+                        .or_else(|| from.queue.pop_back())
+                });
                 objects.take(ADOPT).for_each(|object| to.add(object));
                 self.count(to);
             });
@@ -213,7 +240,7 @@ impl Drop for List {
     fn drop(&mut self) {
         // SAFETY: `&mut self` excludes the seat's holder.
         let private = self.private.with_mut(|private| mem::take(unsafe { &mut *private }));
-        for object in private.queue.into_iter().chain(private.large) {
+        for object in private.queue.into_iter().chain(private.large).chain(private.crumbling) {
             // SAFETY: whoever retired it promised that no reader outlives the list.
             _ = unsafe { object.free(true) };
         }

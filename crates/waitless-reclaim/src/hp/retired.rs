@@ -6,6 +6,9 @@ use std::ptr;
 
 use super::Element;
 
+/// A flag in the size, whose top bit no object needs.
+const IN_PIECES: usize = 1 << (usize::BITS - 1);
+
 /// An unlinked object and the way to free it, for [`retire`](super::retire) or a
 /// [`Garbage`](super::Garbage). Making one does nothing to the object.
 #[derive(Debug)]
@@ -56,16 +59,30 @@ impl Retired {
     ///
     /// It is called once no hazard points into them, and may return `false` to be asked again later.
     /// `last_chance` means that the list itself is being dropped, and it will not be.
+    #[inline]
     pub fn custom(
         start: *mut u8,
         size: usize,
         free: unsafe fn(*mut u8, usize, bool) -> bool,
     ) -> Self {
-        Self { start, size, free }
+        Self { start, size: size & !IN_PIECES, free }
     }
 
+    /// Marks a [`custom`](Self::custom) object that is too much to free in one call. It is not
+    /// batched, and once it is unprotected, each retirement on its thread calls `free` until that
+    /// returns `true`.
+    pub fn in_pieces(self) -> Self {
+        Self { size: self.size | IN_PIECES, ..self }
+    }
+
+    #[inline]
+    pub(super) fn is_in_pieces(&self) -> bool {
+        self.size & IN_PIECES != 0
+    }
+
+    #[inline]
     pub(super) fn size(&self) -> usize {
-        self.size
+        self.size & !IN_PIECES
     }
 
     /// Whether one of the sorted `addresses` lies inside the object.
@@ -73,7 +90,7 @@ impl Retired {
     pub(super) fn is_among(&self, addresses: &[usize]) -> bool {
         let start = self.start.addr();
         let first_above = addresses.get(addresses.partition_point(|&address| address < start));
-        first_above.is_some_and(|address| address - start < self.size.max(1))
+        first_above.is_some_and(|address| address - start < self.size().max(1))
     }
 
     /// Frees the object, or hands it back if it asks to stay.
@@ -84,7 +101,7 @@ impl Retired {
     #[inline]
     pub(super) unsafe fn free(self, last_chance: bool) -> Option<Self> {
         // SAFETY: the caller's promise.
-        let free = || unsafe { (self.free)(self.start, self.size, last_chance) };
+        let free = || unsafe { (self.free)(self.start, self.size(), last_chance) };
         let gone = panic::catch_unwind(AssertUnwindSafe(free)).unwrap_or_else(|payload| {
             // Dropping the payload may panic too.
             _ = panic::catch_unwind(AssertUnwindSafe(|| drop(payload))).map_err(mem::forget);

@@ -1,11 +1,11 @@
 //! An announced operation, and handles to it.
 
 use std::fmt;
-use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
 use std::ops::Deref;
 
-use crate::rc::element::{Element, Payload};
-use crate::rc::pool;
+use crate::rc::Shared;
+use crate::rc::element::Element;
 use crate::sync::{AtomicBool, Ordering};
 
 /// An operation in a form that any thread can carry out.
@@ -40,20 +40,8 @@ struct Announced<O> {
     operation: O,
 }
 
-impl<O: Send + Sync + 'static> Payload for Announced<O> {}
-
 /// A handle that keeps an announced operation alive. Cloning and dropping it are wait-free.
-pub struct Record<O> {
-    element: Element,
-    /// This handle frees the element. The others hold a count on it.
-    owner: bool,
-    shares: PhantomData<O>,
-}
-
-// SAFETY: handles share an `O` that any of them may drop, as an `Arc` does.
-unsafe impl<O: Send + Sync> Send for Record<O> {}
-// SAFETY: as above.
-unsafe impl<O: Send + Sync> Sync for Record<O> {}
+pub struct Record<O>(Shared<Announced<O>>);
 
 impl<O> Record<O> {
     pub(super) fn new<C: ?Sized>(operation: O) -> Self
@@ -64,14 +52,13 @@ impl<O> Record<O> {
         ///
         /// `element` must hold an `Announced<O>` and be counted; `context` must point to a `&C`.
         unsafe fn help<C: ?Sized, O: Operation<C>>(element: Element, context: *const ()) {
-            let record = Record::<O> { element, owner: false, shares: PhantomData };
             // SAFETY: the caller's promise. The count stays the caller's.
-            Record::run(&std::mem::ManuallyDrop::new(record), unsafe { *context.cast::<&C>() });
+            let (shared, context) = unsafe { (Shared::borrowed(element), *context.cast::<&C>()) };
+            Record::<O>::run(&ManuallyDrop::new(Record(shared)), context);
         }
 
         let head = Head { help: help::<C, O>, withdrawn: AtomicBool::new(false) };
-        let element = pool::with_default(|pool| pool.fill(Announced { head, operation }));
-        Self { element, owner: true, shares: PhantomData }
+        Self(Shared::new(Announced { head, operation }))
     }
 
     pub(super) fn run<C: ?Sized>(this: &Self, context: &C)
@@ -84,12 +71,7 @@ impl<O> Record<O> {
     }
 
     pub(super) fn element(this: &Self) -> Element {
-        this.element
-    }
-
-    fn announced(this: &Self) -> &Announced<O> {
-        // SAFETY: the handle keeps the payload alive.
-        unsafe { this.element.payload() }
+        Shared::element(&this.0)
     }
 
     /// Whether the owner is still inside [`Announcements::complete`](super::Announcements::complete).
@@ -99,12 +81,12 @@ impl<O> Record<O> {
     /// retire only afterwards. Wait-free.
     pub fn is_announced(this: &Self) -> bool {
         // ORDERING: Acquire pairs with the Release in `withdraw`.
-        !Self::announced(this).head.withdrawn.load(Ordering::Acquire)
+        !this.0.head.withdrawn.load(Ordering::Acquire)
     }
 
     pub(super) fn withdraw(this: &Self) {
         // ORDERING: Release pairs with the Acquire in `is_announced`.
-        Self::announced(this).head.withdrawn.store(true, Ordering::Release);
+        this.0.head.withdrawn.store(true, Ordering::Release);
     }
 }
 
@@ -122,25 +104,13 @@ impl<O> Deref for Record<O> {
     type Target = O;
 
     fn deref(&self) -> &O {
-        &Self::announced(self).operation
+        &self.0.operation
     }
 }
 
 impl<O> Clone for Record<O> {
     fn clone(&self) -> Self {
-        self.element.count();
-        Self { element: self.element, owner: false, shares: PhantomData }
-    }
-}
-
-impl<O> Drop for Record<O> {
-    fn drop(&mut self) {
-        if self.owner {
-            // SAFETY: we own it, and it is in no table.
-            pool::with_default(|pool| unsafe { pool.release(self.element) });
-        } else {
-            self.element.uncount();
-        }
+        Self(self.0.clone())
     }
 }
 

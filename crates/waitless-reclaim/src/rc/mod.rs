@@ -12,8 +12,9 @@
 mod descriptor;
 pub(crate) mod element;
 mod manager;
-pub(crate) mod pool;
+mod pool;
 mod read;
+mod shared;
 mod word;
 mod words;
 
@@ -21,6 +22,8 @@ pub use descriptor::{Descriptor, Pooled, TooDeep, Watch};
 pub use element::{MAX_ALIGN, MAX_SIZE};
 pub use manager::PoolManager;
 pub use pool::{DescriptorPool, get_descriptor};
+#[doc(hidden)]
+pub use shared::Shared;
 pub(crate) use word::Depth;
 pub use word::{Contents, Word, announcements};
 pub use words::{WordAddress, WordGuard, Words};

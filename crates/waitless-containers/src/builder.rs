@@ -1,0 +1,87 @@
+//! Settings for a new map.
+
+use std::fmt;
+use std::marker::PhantomData;
+
+use crate::RandomState;
+
+/// A map could not be given the room that was asked for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("capacity overflow: cannot make room for {capacity} entries")]
+pub struct CapacityError {
+    capacity: usize,
+}
+
+impl CapacityError {
+    pub(crate) fn new(capacity: usize) -> Self {
+        Self { capacity }
+    }
+}
+
+/// Settings for a map of type `M`, from [`HashMap::builder`](crate::HashMap::builder) and its like.
+///
+/// ```
+/// use waitless_containers::HashMap;
+///
+/// let map: HashMap<u64, u64, _> = HashMap::builder()
+///     .capacity(10_000)
+///     .expansion_rate(2)
+///     .hasher(std::hash::RandomState::new())
+///     .build();
+/// assert!(map.capacity() >= 10_000);
+/// ```
+#[must_use = "a builder does nothing until it builds"]
+pub struct Builder<M, S = RandomState> {
+    pub(crate) capacity: usize,
+    pub(crate) expansion_rate: u8,
+    pub(crate) hasher: S,
+    builds: PhantomData<fn() -> M>,
+}
+
+impl<M> Builder<M> {
+    pub(crate) fn new(expansion_rate: u8) -> Self {
+        Self { capacity: 0, expansion_rate, hasher: RandomState::new(), builds: PhantomData }
+    }
+}
+
+impl<M, S> Builder<M, S> {
+    /// Makes room for this many entries at the start. The map never shrinks below it.
+    pub fn capacity(self, capacity: usize) -> Self {
+        Self { capacity, ..self }
+    }
+
+    /// Makes each step of growth multiply the room by 2<sup>`rate`</sup>. A higher rate grows less
+    /// often, and leaves more room unused.
+    ///
+    /// # Panics
+    ///
+    /// Unless `rate` is from 1 to 8.
+    #[track_caller]
+    pub fn expansion_rate(self, rate: u32) -> Self {
+        assert!(
+            (1..=8).contains(&rate),
+            "the expansion rate must be from 1 to 8, but it is {rate}"
+        );
+        Self { expansion_rate: rate as u8, ..self }
+    }
+
+    /// Hashes keys with `hasher`.
+    pub fn hasher<T>(self, hasher: T) -> Builder<M, T> {
+        Builder {
+            capacity: self.capacity,
+            expansion_rate: self.expansion_rate,
+            hasher,
+            builds: PhantomData,
+        }
+    }
+}
+
+impl<M, S> fmt::Debug for Builder<M, S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("Builder");
+        fields
+            .field("capacity", &self.capacity)
+            .field("expansion_rate", &self.expansion_rate)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,84 @@
+//! The two ways in which a map lends an entry.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::ops::Deref;
+
+use crate::raw::{Counted, Held};
+
+/// An entry of a [`HashMap`](super::HashMap), which derefs to its value.
+///
+/// It keeps this one entry alive, even after the entry is replaced or removed, and holds up nothing
+/// else: no writer, no resize and no other garbage. A thread may hold any number, and may send one
+/// to another thread. Everything here is wait-free.
+pub struct Ref<'a, K, V> {
+    pub(super) held: Held<K, V>,
+    map: PhantomData<&'a (K, V)>,
+}
+
+/// An entry of a [`HashMap`](super::HashMap) that is marked as in use, and derefs to its value.
+///
+/// While it exists, [`try_remove`](super::HashMap::try_remove) refuses the entry, so a change made
+/// through the value's own atomics is not lost to an eviction. Only `try_remove` yields to it: after
+/// `insert`, `update` or `remove`, it goes on seeing the old value.
+///
+/// It costs a count in the entry and no hazard slot, which suits holding many for long, or across
+/// `.await`. Everything here is wait-free.
+#[doc(alias = "ValueAccessor")]
+pub struct Accessor<'a, K, V> {
+    held: Counted<K, V>,
+    map: PhantomData<&'a (K, V)>,
+}
+
+macro_rules! guard {
+    ($name:ident, $inner:ident) => {
+        // SAFETY: it is a `&K` and a `&V`, and its protection may end on any thread.
+        unsafe impl<K: Sync, V: Sync> Send for $name<'_, K, V> {}
+        // SAFETY: it lends only `&K` and `&V`.
+        unsafe impl<K: Sync, V: Sync> Sync for $name<'_, K, V> {}
+
+        impl<K, V> $name<'_, K, V> {
+            /// The lifetime must be that of a borrow of the entry's map.
+            #[inline(always)]
+            pub(super) fn new(held: $inner<K, V>) -> Self {
+                Self { held, map: PhantomData }
+            }
+
+            /// The key.
+            #[inline]
+            pub fn key(&self) -> &K {
+                self.held.key()
+            }
+
+            /// The value.
+            #[inline]
+            pub fn value(&self) -> &V {
+                self.held.value()
+            }
+        }
+
+        impl<K, V> Deref for $name<'_, K, V> {
+            type Target = V;
+
+            #[inline]
+            fn deref(&self) -> &V {
+                self.value()
+            }
+        }
+
+        impl<K: fmt::Debug, V: fmt::Debug> fmt::Debug for $name<'_, K, V> {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.debug_tuple(stringify!($name)).field(self.key()).field(self.value()).finish()
+            }
+        }
+
+        /// The borrow of the map must last until the guard has been dropped.
+        impl<K, V> Drop for $name<'_, K, V> {
+            #[inline(always)]
+            fn drop(&mut self) {}
+        }
+    };
+}
+
+guard!(Ref, Held);
+guard!(Accessor, Counted);

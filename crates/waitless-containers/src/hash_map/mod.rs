@@ -1,0 +1,237 @@
+//! A wait-free hash map.
+
+mod build;
+mod guards;
+mod iter;
+mod modify;
+mod results;
+
+use std::hash::{BuildHasher, Hash};
+
+use equivalent::Equivalent;
+
+pub use self::guards::{Accessor, Ref};
+pub use self::iter::{IntoIter, Iter, KeyRef, Keys};
+pub use self::results::{Change, Computed, OccupiedError, TryRemoveError};
+use crate::RandomState;
+use crate::raw::{Fresh, Hash36, RawMap, Refusal};
+
+/// A hash map in which no thread ever waits for another, or is starved by one.
+///
+/// Every method takes `&self`, and there is no guard to pin. Entries are lent as [`Ref`]s, which
+/// block nothing: hold any number, for as long as you like, while you write to the same map.
+///
+/// # Memory
+///
+/// The table grows and shrinks a few lines at a time, as a side job of other operations. A replaced
+/// or removed entry is dropped once its `Ref`s are gone, by a later operation of the same thread.
+/// Each thread leaves up to about 1,024 waiting, and fewer in a map that it has used little;
+/// [`reclaim`](Self::reclaim) frees them now. When the map's own `drop` returns, every key and
+/// value that it ever held has been dropped exactly once, forgotten guards or not.
+///
+/// # Progress
+///
+/// The operations on one key are linearizable, and wait-free unless they say otherwise: during a
+/// resize, on one contended key, and with reclamation included. With *T* threads an operation makes
+/// at most 6 + *T*² attempts, each of constant work plus a step for every key with the same hash.
+/// Constructors are not wait-free.
+///
+/// # Panics in your code
+///
+/// A panic in `Hash`, `Eq` or a closure reaches the caller, and that operation has no effect. That
+/// holds even if a helping thread ran the `Eq`. A panic in the `Drop` of an entry that had left the
+/// map goes no further than the panic hook.
+///
+/// # Examples
+///
+/// ```
+/// let ages = waitless_containers::HashMap::new();
+/// std::thread::scope(|scope| {
+///     scope.spawn(|| ages.insert(String::from("ada"), 36));
+///     scope.spawn(|| ages.insert(String::from("alan"), 41));
+/// });
+/// let ada = ages.get("ada").unwrap();
+/// ages.remove("ada");
+/// assert_eq!((ada.key().as_str(), *ada, ages.len()), ("ada", 36, 1));
+/// ```
+pub struct HashMap<K, V, S = RandomState> {
+    raw: RawMap<K, V>,
+    hasher: S,
+}
+
+impl<K, V, S> HashMap<K, V, S> {
+    /// The number of entries. It is exact whenever no change is under way, and off by at most the
+    /// number that are. Wait-free, in one step for each thread.
+    #[doc(alias = "size")]
+    pub fn len(&self) -> usize {
+        self.raw.len()
+    }
+
+    /// Whether [`len`](Self::len) is zero.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// How many entries fit before the table next grows. Lock-free.
+    pub fn capacity(&self) -> usize {
+        self.raw.capacity()
+    }
+
+    /// The hasher.
+    pub fn hasher(&self) -> &S {
+        &self.hasher
+    }
+
+    /// The entries, in no particular order.
+    ///
+    /// A key that is present throughout is seen exactly once, whatever is written or resized
+    /// meanwhile. No key is seen twice. The iterator reads a few entries ahead, so one that it yields
+    /// may just have been replaced or removed.
+    ///
+    /// # Progress
+    ///
+    /// Wait-free for each line of the table that it passes.
+    pub fn iter(&self) -> Iter<'_, K, V> {
+        Iter::new(&self.raw)
+    }
+
+    /// The keys, as [`iter`](Self::iter) finds them.
+    pub fn keys(&self) -> Keys<'_, K, V> {
+        Keys(self.iter())
+    }
+
+    /// The values. A [`Ref`] derefs to its value, so this is [`iter`](Self::iter) by another name.
+    pub fn values(&self) -> Iter<'_, K, V> {
+        self.iter()
+    }
+
+    /// Drops now the entries that this thread, or one that has exited, replaced or removed, unless
+    /// they are still held. It never waits for another thread, and takes a few steps for each.
+    pub fn reclaim(&self) {
+        self.raw.garbage().reclaim();
+    }
+
+    /// The deepest level that [`position`](Self::position) describes. The layout is flat, so this is
+    /// the same for every map.
+    pub fn max_depth(&self) -> usize {
+        2
+    }
+}
+
+impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
+    #[inline(always)]
+    fn hash<Q: Hash + ?Sized>(&self, key: &Q) -> Hash36 {
+        self.raw.mix(self.hasher.hash_one(key))
+    }
+
+    /// The entry of `key`. Wait-free.
+    #[inline]
+    pub fn get<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<Ref<'_, K, V>> {
+        self.raw.find(self.hash(key), |other| key.equivalent(other)).map(Ref::new)
+    }
+
+    /// Whether `key` is present. Wait-free.
+    #[inline]
+    pub fn contains_key<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> bool {
+        self.get(key).is_some()
+    }
+
+    /// Sets the entry of `key`, and returns the one that it replaces. Wait-free.
+    #[inline]
+    pub fn insert(&self, key: K, value: V) -> Option<Ref<'_, K, V>> {
+        self.raw.insert(Fresh::new(self.hash(&key), key, Some(value))).map(Ref::new)
+    }
+
+    /// Adds an entry if `key` is absent, and returns it. Wait-free.
+    ///
+    /// # Errors
+    ///
+    /// If the key is present: `value` comes back, with the entry that is there.
+    pub fn try_insert(&self, key: K, value: V) -> Result<Ref<'_, K, V>, OccupiedError<'_, K, V>> {
+        let inserted = self.raw.try_insert(Fresh::new(self.hash(&key), key, Some(value)));
+        inserted
+            .map(Ref::new)
+            .map_err(|(current, value)| OccupiedError { current: Ref::new(current), value })
+    }
+
+    /// The entry of `key`, which `create` makes if there is none. Wait-free.
+    ///
+    /// Callers that race on an absent key may each run `create`. They all get the one winner, and the
+    /// other values are dropped.
+    #[inline]
+    pub fn get_or_insert_with(&self, key: K, create: impl FnOnce() -> V) -> Ref<'_, K, V> {
+        let hash = self.hash(&key);
+        Ref::new(self.raw.find(hash, |other| *other == key).unwrap_or_else(|| {
+            self.raw
+                .try_insert(Fresh::new(hash, key, Some(create())))
+                .unwrap_or_else(|(winner, _ours)| winner)
+        }))
+    }
+
+    /// Removes the entry of `key`, whoever holds it, and returns it. Wait-free.
+    #[inline]
+    pub fn remove<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<Ref<'_, K, V>> {
+        self.raw.remove(self.hash(key), |other| key.equivalent(other)).map(Ref::new)
+    }
+
+    /// The entry of `key`, marked as in use so that [`try_remove`](Self::try_remove) refuses it.
+    /// Wait-free.
+    ///
+    /// # Panics
+    ///
+    /// If the entry already has 50 million accessors.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+    /// use waitless_containers::hash_map::{HashMap, TryRemoveError};
+    ///
+    /// let hits = HashMap::new();
+    /// hits.insert("home", AtomicU32::new(0));
+    /// let home = hits.access("home").unwrap();
+    /// home.fetch_add(1, Relaxed);
+    /// assert_eq!(hits.try_remove("home").unwrap_err(), TryRemoveError::InUse);
+    /// drop(home);
+    /// assert_eq!(hits.try_remove("home")?.load(Relaxed), 1);
+    /// # Ok::<(), TryRemoveError>(())
+    /// ```
+    #[doc(alias = "at")]
+    pub fn access<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<Accessor<'_, K, V>> {
+        self.raw.access(self.hash(key), |other| key.equivalent(other)).map(Accessor::new)
+    }
+
+    /// Removes the entry of `key` unless an [`Accessor`] holds it, and returns it. Wait-free. It
+    /// always goes through helping, which makes it several times slower than [`remove`](Self::remove).
+    ///
+    /// # Errors
+    ///
+    /// [`TryRemoveError::Absent`] or [`TryRemoveError::InUse`].
+    pub fn try_remove<Q: Hash + Equivalent<K> + ?Sized>(
+        &self,
+        key: &Q,
+    ) -> Result<Ref<'_, K, V>, TryRemoveError> {
+        self.raw.try_remove(self.hash(key), |other| key.equivalent(other)).map(Ref::new).map_err(
+            |refusal| match refusal {
+                Refusal::Absent => TryRemoveError::Absent,
+                Refusal::InUse => TryRemoveError::InUse,
+            },
+        )
+    }
+
+    /// Where `key` lives at present, for diagnosis. Lock-free.
+    ///
+    /// | `depth` | Position | `None` if |
+    /// |---|---|---|
+    /// | 0 | its line of the table | never |
+    /// | 1 | its slot among the line's seven | no slot has been bound to its hash |
+    /// | 2 | its rank among the keys that share the slot | it is absent |
+    #[doc(alias = "get_position", alias = "print_key")]
+    pub fn position<Q: Hash + Equivalent<K> + ?Sized>(
+        &self,
+        key: &Q,
+        depth: usize,
+    ) -> Option<usize> {
+        *self.raw.position(self.hash(key), |other| key.equivalent(other)).get(depth)?
+    }
+}

@@ -1,0 +1,152 @@
+//! The operations that run a closure of the caller's, which no other thread can help with.
+
+use std::hash::{BuildHasher, Hash};
+
+use equivalent::Equivalent;
+
+use super::{Change, Computed, HashMap, Ref};
+use crate::raw::{Decision, Fresh, Written};
+
+impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
+    /// Replaces the value of `key` with what `update` makes of it, atomically, and returns the new
+    /// entry. It does nothing if the key is absent.
+    ///
+    /// # Progress
+    ///
+    /// Lock-free: `update` runs again whenever another writer gets in first. For a wait-free change,
+    /// put atomics in the value and use [`access`](Self::access).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let stock = waitless_containers::HashMap::new();
+    /// stock.insert("pears", 3);
+    /// assert_eq!(stock.update("pears", |count| count + 1).as_deref(), Some(&4));
+    /// assert!(stock.update("figs", |count| count + 1).is_none());
+    /// ```
+    pub fn update<Q>(&self, key: &Q, update: impl Fn(&V) -> V) -> Option<Ref<'_, K, V>>
+    where
+        Q: Hash + Equivalent<K> + ?Sized,
+    {
+        let written = self.raw.modify(
+            self.hash(key),
+            None,
+            |other, _| key.equivalent(other),
+            |entry| entry.map_or(Decision::Keep, |entry| Decision::Set(update(entry.value()))),
+        );
+        if let Written::Set { new, .. } = written { Some(Ref::new(new)) } else { None }
+    }
+
+    /// Inserts, replaces, removes or keeps the entry of `key`, atomically, as `compute` decides from
+    /// its present value.
+    ///
+    /// # Progress
+    ///
+    /// Lock-free: `compute` runs again whenever another writer gets in first.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use waitless_containers::hash_map::{Change, HashMap};
+    ///
+    /// let hits = HashMap::new();
+    /// for _ in 0..3 {
+    ///     hits.compute("home", |count| Change::Set(count.map_or(1, |count| count + 1)));
+    /// }
+    /// assert_eq!(hits.get("home").as_deref(), Some(&3));
+    /// ```
+    pub fn compute(
+        &self,
+        key: K,
+        mut compute: impl FnMut(Option<&V>) -> Change<V>,
+    ) -> Computed<'_, K, V> {
+        let hash = self.hash(&key);
+        let fresh = Some(Fresh::new(hash, key, None));
+        let written = self.raw.modify(
+            hash,
+            fresh,
+            |other, ours| Some(other) == ours,
+            |entry| match compute(entry.map(|entry| entry.value())) {
+                Change::Keep => Decision::Keep,
+                Change::Set(value) => Decision::Set(value),
+                Change::Remove => Decision::Remove,
+            },
+        );
+        match written {
+            Written::Kept(entry) => Computed::Unchanged(entry.map(Ref::new)),
+            Written::Set { old: None, new } => Computed::Inserted(Ref::new(new)),
+            Written::Set { old: Some(old), new } => {
+                Computed::Updated { old: Ref::new(old), new: Ref::new(new) }
+            }
+            Written::Removed(old) => Computed::Removed(Ref::new(old)),
+        }
+    }
+
+    /// Removes the entry of `key` if `condition` holds for it, atomically, and returns it.
+    ///
+    /// # Progress
+    ///
+    /// Lock-free: `condition` runs again whenever another writer gets in first.
+    pub fn remove_if<Q>(
+        &self,
+        key: &Q,
+        mut condition: impl FnMut(&K, &V) -> bool,
+    ) -> Option<Ref<'_, K, V>>
+    where
+        Q: Hash + Equivalent<K> + ?Sized,
+    {
+        let written = self.raw.modify(
+            self.hash(key),
+            None,
+            |other, _| key.equivalent(other),
+            |entry| {
+                let remove = entry.is_some_and(|entry| condition(entry.key(), entry.value()));
+                if remove { Decision::Remove } else { Decision::Keep }
+            },
+        );
+        if let Written::Removed(old) = written { Some(Ref::new(old)) } else { None }
+    }
+}
+
+impl<K: Eq, V, S> HashMap<K, V, S> {
+    /// Removes the entries that `keep` rejects, one at a time. A value that replaces a rejected one
+    /// in the meantime is judged afresh.
+    ///
+    /// # Progress
+    ///
+    /// Lock-free.
+    pub fn retain(&self, mut keep: impl FnMut(&K, &V) -> bool) {
+        for seen in self {
+            if !keep(seen.key(), seen.value()) {
+                self.raw.modify(
+                    seen.held.hash(),
+                    None,
+                    |other, _| seen.has_key(other),
+                    |entry| {
+                        let rejected = entry.is_some_and(|entry| {
+                            entry.is(&seen.held) || !keep(entry.key(), entry.value())
+                        });
+                        if rejected { Decision::Remove } else { Decision::Keep }
+                    },
+                );
+            }
+        }
+    }
+
+    /// Removes every key that is present throughout the call, one at a time.
+    ///
+    /// # Progress
+    ///
+    /// Wait-free for each entry.
+    pub fn clear(&self) {
+        for seen in self {
+            self.raw.remove(seen.held.hash(), |other| seen.has_key(other));
+        }
+    }
+}
+
+impl<K: Eq, V> Ref<'_, K, V> {
+    fn has_key(&self, key: &K) -> bool {
+        std::ptr::eq(self.key(), key) || self.key() == key
+    }
+}

@@ -1,0 +1,96 @@
+//! The core of `HashMap`: hashes in, protected entries out. `docs/algorithms.md` has the argument.
+//!
+//! A table is an array of cache [`line`]s. A line steers a hash to one of its seven slots, and a
+//! slot is one [`word`]: nothing, an [`entry`], or an immutable [`group`] of entries. So every
+//! change is one exchange on one word. A table is replaced a line at a time ([`migrate`]), and an
+//! operation that keeps losing becomes a [`request`] that its rivals carry out.
+
+mod drain;
+mod entry;
+mod group;
+mod line;
+mod locate;
+mod migrate;
+mod proposal;
+mod read;
+mod request;
+mod size;
+mod table;
+mod view;
+mod word;
+mod write;
+
+use std::marker::PhantomData;
+
+use waitless_reclaim::hp::{self, Garbage};
+use waitless_reclaim::progress::Announcements;
+use waitless_reclaim::sync::AtomicPtr;
+use waitless_reclaim::thread::PerThread;
+
+pub(crate) use self::drain::Drain;
+pub(crate) use self::entry::{Counted, Fresh, Hash36, Held};
+pub(crate) use self::read::Batch;
+pub(crate) use self::request::Refusal;
+use self::size::Tally;
+use self::table::Table;
+pub(crate) use self::write::{Decision, Written};
+use crate::builder::CapacityError;
+
+pub(crate) struct RawMap<K, V> {
+    /// The oldest table that is still in use, or null before the first insertion.
+    root: AtomicPtr<Table>,
+    /// Makes each map order its keys differently, even under one hasher. Without it, copying one map
+    /// into another would pile the first keys into one line.
+    seed: u64,
+    /// A table grows by this many bits.
+    rate: u8,
+    /// No table has fewer bits than this.
+    least_bits: u8,
+    requests: Announcements<Self>,
+    garbage: Garbage,
+    tallies: PerThread<Tally>,
+    /// Owned, and invariant: a shared map takes keys and values in.
+    owns: PhantomData<((K, V), fn(K, V))>,
+}
+
+// SAFETY: a shared map lends keys and values to every thread (`Sync`), and any thread may drop them
+// (`Send`).
+unsafe impl<K: Send + Sync, V: Send + Sync> Sync for RawMap<K, V> {}
+
+impl<K, V> RawMap<K, V> {
+    /// A map that holds `capacity` entries without growing, and never shrinks below that.
+    pub(crate) fn new(capacity: usize, rate: u8) -> Result<Self, CapacityError> {
+        hp::is_asymmetric();
+        let refused = CapacityError::new(capacity);
+        let least_bits = size::bits_for(capacity).ok_or(refused)?;
+        let root = if capacity == 0 {
+            std::ptr::null_mut()
+        } else {
+            Table::filled(least_bits).ok_or(refused)?
+        };
+        Ok(Self {
+            root: AtomicPtr::new(root),
+            seed: crate::hasher::seed(),
+            rate,
+            least_bits,
+            requests: Announcements::new(),
+            garbage: Garbage::new(),
+            tallies: PerThread::new(),
+            owns: PhantomData,
+        })
+    }
+
+    /// The bits of a key's hash that the map uses. The product also spreads a weak hash.
+    #[inline(always)]
+    pub(crate) fn mix(&self, hash: u64) -> Hash36 {
+        Hash36::new((hash ^ self.seed).wrapping_mul(0x9e37_79b9_7f4a_7c15))
+    }
+
+    pub(crate) fn rate(&self) -> u8 {
+        self.rate
+    }
+
+    pub(crate) fn garbage(&self) -> &Garbage {
+        &self.garbage
+    }
+}

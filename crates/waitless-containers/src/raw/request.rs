@@ -1,0 +1,272 @@
+//! Operations that have been announced, for any thread of the same map to carry out.
+//!
+//! A request holds a hash and at most a protected entry, never a borrow. It ends with the one
+//! exchange that sets its outcome. An outcome that changes nothing is set directly; one that does is
+//! set through a [`proposal`](super::proposal).
+
+use std::any::Any;
+use std::panic::{self, AssertUnwindSafe};
+use std::{mem, ptr};
+
+use waitless_reclaim::hp::Hazard;
+use waitless_reclaim::progress::{Operation, Record};
+use waitless_reclaim::sync::{AtomicPtr, Ordering, Slot};
+
+use super::RawMap;
+use super::entry::{Entry, Fresh, Hash36, Held};
+use super::group::Member;
+use super::locate::Lost;
+use super::read::Batch;
+use super::view::View;
+use super::word::Word;
+
+/// Why a removal did not happen.
+pub(crate) enum Refusal {
+    Absent,
+    InUse,
+}
+
+/// The result of a request. Its entries come with the hazards of the thread that found them.
+#[derive(Default)]
+pub(super) struct Outcome {
+    entries: Vec<(Word, Hazard)>,
+    next: Option<Hash36>,
+    /// A key's `Eq` panicked. The request then has no effect, and its owner resumes the panic.
+    panic: Option<Box<dyn Any + Send>>,
+}
+
+impl Outcome {
+    pub(super) fn of<K, V>(entries: impl IntoIterator<Item = Held<K, V>>) -> Self {
+        Self {
+            entries: entries.into_iter().map(|held| (held.entry.0, held.hazard)).collect(),
+            ..Self::default()
+        }
+    }
+}
+
+/// An outcome on the heap, whose address names the attempt that made it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Ticket(*mut Slot<Outcome>);
+
+// SAFETY: an outcome is `Send`, and only its maker or the request's owner ever follows the pointer.
+unsafe impl Send for Ticket {}
+// SAFETY: as above.
+unsafe impl Sync for Ticket {}
+
+impl Ticket {
+    pub(super) fn new(outcome: Outcome) -> Self {
+        Self(Box::into_raw(Box::new(Slot::new(outcome))))
+    }
+
+    /// # Safety
+    ///
+    /// The ticket must have lost, or its request must be over; it is gone afterwards.
+    pub(super) unsafe fn discard(self) {
+        // SAFETY: the caller's promise.
+        unsafe { Box::from_raw(self.0).clear() };
+    }
+}
+
+/// Marks the outcome of a `try_remove` that met an accessor.
+const REFUSED: usize = 1;
+
+/// The place for a request's one outcome.
+#[derive(Default)]
+pub(super) struct Answer(AtomicPtr<Slot<Outcome>>);
+
+impl Answer {
+    /// The winning ticket and whether it was refused, or `None` so far.
+    pub(super) fn get(&self) -> Option<(Ticket, bool)> {
+        // ORDERING: SeqCst pairs with the exchange in `offer`, and acquires the outcome.
+        let raw = self.0.load(Ordering::SeqCst);
+        (!raw.is_null()).then(|| {
+            (Ticket(raw.map_addr(|address| address & !REFUSED)), raw.addr() & REFUSED != 0)
+        })
+    }
+
+    /// Makes `ticket` the answer, unless there is one, and says whether this call did.
+    pub(super) fn offer(&self, ticket: Ticket, refused: bool) -> bool {
+        let raw = ticket.0.map_addr(|address| address | usize::from(refused));
+        // ORDERING: SeqCst pairs with the load in `get`.
+        self.0.compare_exchange(ptr::null_mut(), raw, Ordering::SeqCst, Ordering::SeqCst).is_ok()
+    }
+
+    /// Offers an outcome that changes nothing.
+    fn give(&self, outcome: Outcome) {
+        let ticket = Ticket::new(outcome);
+        if !self.offer(ticket, false) {
+            // SAFETY: it lost.
+            unsafe { ticket.discard() };
+        }
+    }
+
+    /// The entries, where the next line starts, and whether it was refused.
+    ///
+    /// # Safety
+    ///
+    /// Only the owner calls this, once, with the types of the map.
+    unsafe fn take<K, V>(&self) -> (Batch<K, V>, bool) {
+        let (ticket, refused) = self.get().expect("the request is complete");
+        // SAFETY: the caller's promise. The ticket itself stays, so that its address is not reused.
+        unsafe {
+            let outcome = (*ticket.0).take();
+            (*ticket.0).write(Outcome::default());
+            outcome.panic.map(panic::resume_unwind);
+            let entries =
+                outcome.entries.into_iter().map(|(word, hazard)| Held::new(word, hazard)).collect();
+            (Batch { entries, next: outcome.next }, refused)
+        }
+    }
+}
+
+impl Drop for Answer {
+    fn drop(&mut self) {
+        // SAFETY: the request is over.
+        self.get().inspect(|(ticket, _)| unsafe { ticket.discard() });
+    }
+}
+
+/// Asks for the entries with a hash, or for the rest of its line.
+struct Lookup {
+    hash: Hash36,
+    whole_line: bool,
+    answer: Answer,
+}
+
+impl<K, V> Operation<RawMap<K, V>> for Lookup {
+    fn is_complete(&self) -> bool {
+        self.answer.get().is_some()
+    }
+
+    fn attempt(this: &Record<Self>, map: &RawMap<K, V>) {
+        if let Ok(Batch { entries, next }) = map.try_entries(this.hash, this.whole_line) {
+            this.answer.give(Outcome { next, ..Outcome::of(entries) });
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Action {
+    Insert,
+    TryInsert,
+    Remove,
+    TryRemove,
+}
+
+/// Asks for a change to the key of `subject`: the entry to insert, or one that had the key to remove.
+pub(super) struct Change {
+    pub(super) action: Action,
+    subject: Word,
+    /// Protects the subject until the last helper has left.
+    _hazard: Hazard,
+    pub(super) answer: Answer,
+}
+
+impl<K: Eq, V> Operation<RawMap<K, V>> for Change {
+    fn is_complete(&self) -> bool {
+        self.answer.get().is_some()
+    }
+
+    fn attempt(this: &Record<Self>, map: &RawMap<K, V>) {
+        _ = map.try_change(this);
+    }
+}
+
+impl<K, V> RawMap<K, V> {
+    #[cold]
+    pub(super) fn request_entries(&self, hash: Hash36, whole_line: bool) -> Batch<K, V> {
+        let request =
+            self.requests.complete(self, Lookup { hash, whole_line, answer: Answer::default() });
+        // SAFETY: we are the owner.
+        unsafe { request.answer.take() }.0
+    }
+}
+
+impl<K: Eq, V> RawMap<K, V> {
+    fn try_change(&self, request: &Record<Change>) -> Result<(), Lost> {
+        let subject = Entry::<K, V>::new(request.subject);
+        // SAFETY: the request protects its subject.
+        let (hash, key) = unsafe { (subject.hash(), subject.key()) };
+        let located = self.locate_for_insert(hash)?;
+        let slot = located.bind(hash)?;
+        let mut view = View::new(slot, self.settled(slot)?)?;
+        // SAFETY: the view protects each entry that it offers.
+        let search = || {
+            view.find::<K, V>(hash, |entry| entry.0 == subject.0 || unsafe { entry.key() } == key)
+        };
+        let found = match panic::catch_unwind(AssertUnwindSafe(search)) {
+            Ok(found) => found?,
+            Err(payload) => {
+                request.answer.give(Outcome { panic: Some(payload), ..Outcome::default() });
+                return Ok(());
+            }
+        };
+        let with = match (request.action, found.is_some()) {
+            (Action::Insert, _) | (Action::TryInsert, false) => {
+                Some(Member { hash, entry: subject.0 })
+            }
+            (Action::Remove | Action::TryRemove, true) => None,
+            _ => {
+                request.answer.give(Outcome::of(found.map(|found| found.1)));
+                return Ok(());
+            }
+        };
+        let after = view.edited::<K, V>(found.as_ref().map(|found| found.0), with);
+        let removed = found.as_ref().map(|found| found.1.entry);
+        if self.propose(request, slot, view.word, after, found.map(|found| found.1)) {
+            // SAFETY: our proposal replaced them, and has left the slot.
+            unsafe { self.changed(&located, view.word, removed, with.is_some()) };
+        }
+        Ok(())
+    }
+
+    fn request(&self, action: Action, subject: Word, hazard: Hazard) -> Record<Change> {
+        self.requests
+            .complete(self, Change { action, subject, _hazard: hazard, answer: Answer::default() })
+    }
+
+    /// Announces the insertion of `fresh`. If it is not linked, its value comes back.
+    fn request_link(&self, action: Action, fresh: Fresh<K, V>) -> (Option<Held<K, V>>, Option<V>) {
+        let request = self.request(action, fresh.entry().0, fresh.entry().0.hazard());
+        // SAFETY: we are the owner.
+        let answer = panic::catch_unwind(AssertUnwindSafe(|| {
+            unsafe { request.answer.take() }.0.entries.pop()
+        }));
+        let value =
+            if answer.as_ref().is_ok_and(|found| action == Action::Insert || found.is_none()) {
+                mem::forget(fresh);
+                None
+            } else {
+                let (value, rest) = fresh.split();
+                // SAFETY: it was never linked, and late helpers read its key under the request's hazard.
+                unsafe { self.garbage.retire(rest) };
+                value
+            };
+        (answer.unwrap_or_else(|payload| panic::resume_unwind(payload)), value)
+    }
+
+    #[cold]
+    pub(super) fn request_insert(&self, fresh: Fresh<K, V>) -> Option<Held<K, V>> {
+        self.request_link(Action::Insert, fresh).0
+    }
+
+    #[cold]
+    pub(super) fn request_try_insert(&self, fresh: Fresh<K, V>) -> Result<(), (Held<K, V>, V)> {
+        let (present, value) = self.request_link(Action::TryInsert, fresh);
+        present.zip(value).map_or(Ok(()), Err)
+    }
+
+    /// Announces the removal of whichever entry now has the key of `example`.
+    #[cold]
+    pub(super) fn request_remove(
+        &self,
+        example: Held<K, V>,
+        unless_in_use: bool,
+    ) -> Result<Held<K, V>, Refusal> {
+        let action = if unless_in_use { Action::TryRemove } else { Action::Remove };
+        let request = self.request(action, example.entry.0, example.hazard);
+        // SAFETY: we are the owner.
+        let (mut removed, refused) = unsafe { request.answer.take() };
+        if refused { Err(Refusal::InUse) } else { removed.entries.pop().ok_or(Refusal::Absent) }
+    }
+}

@@ -1,0 +1,96 @@
+//! Long seeded runs of the map beside the standard one.
+#![cfg(not(waitless_loom))]
+
+mod common;
+
+use std::collections::HashMap as StdMap;
+
+use common::Masked;
+use waitless_containers::hash_map::{Change, HashMap};
+use waitless_testkit::{Drops, Rng, Tracked, seeded};
+
+fn run(rng: &mut Rng, mask: u64, rate: u32, keys: u64, steps: u64) {
+    let drops = Drops::new();
+    let map: HashMap<Box<u64>, Tracked, _> =
+        HashMap::builder().expansion_rate(rate).hasher(Masked(mask)).build();
+    let mut model = StdMap::new();
+    for step in 0..steps {
+        #[cfg(waitless_sched)]
+        waitless_reclaim::sync::force_slow_path(rng.bool());
+        // Phases of filling and of emptying, so that the table grows and shrinks.
+        let (key, filling) = (rng.u64(..keys), step / (4 * keys) % 2 == 0);
+        let boxed = Box::new(key);
+        match rng.u8(..10) {
+            0 => assert_eq!(map.get(&key).map(|entry| **entry), model.get(&key).copied()),
+            1 => assert_eq!(map.access(&key).map(|entry| **entry), model.get(&key).copied()),
+            2 | 3 => {
+                let expected = model.get_mut(&key).map(|value| *value += 1).and(model.get(&key));
+                let updated = map.update(&key, |value| drops.track(**value + 1));
+                assert_eq!(
+                    updated.map(|entry| (**entry.key(), **entry)),
+                    expected.map(|&value| (key, value))
+                );
+            }
+            4..7 if filling => assert_eq!(
+                map.insert(boxed, drops.track(step)).map(|old| **old),
+                model.insert(key, step)
+            ),
+            7 if filling => {
+                let result = map.try_insert(boxed, drops.track(step));
+                let expected = model.get(&key).map_or(Ok(step), |&present| Err((present, step)));
+                assert_eq!(
+                    result.map(|new| **new).map_err(|error| (**error.current, *error.value)),
+                    expected
+                );
+                model.entry(key).or_insert(step);
+            }
+            8 if filling => assert_eq!(
+                **map.get_or_insert_with(boxed, || drops.track(step)),
+                *model.entry(key).or_insert(step)
+            ),
+            9 => {
+                map.compute(boxed, |old| {
+                    if old.is_none() && filling {
+                        Change::Set(drops.track(step))
+                    } else {
+                        Change::Remove
+                    }
+                });
+                if model.remove(&key).is_none() && filling {
+                    model.insert(key, step);
+                }
+            }
+            4 => assert_eq!(map.try_remove(&key).ok().map(|old| **old), model.remove(&key)),
+            5 => {
+                let even = model.get(&key).is_some_and(|value| value % 2 == 0);
+                let removed = map.remove_if(&key, |_, value| **value % 2 == 0);
+                assert_eq!(removed.map(|old| **old), even.then(|| model.remove(&key)).flatten());
+            }
+            _ => assert_eq!(map.remove(&key).map(|old| **old), model.remove(&key)),
+        }
+        assert_eq!(map.len(), model.len());
+        if rng.u64(..keys) == 0 {
+            assert_eq!(map.iter().count(), model.len());
+            assert!(map.iter().all(|entry| model[&**entry.key()] == **entry));
+        }
+    }
+    map.retain(|key, _| **key % 3 != 0);
+    model.retain(|key, _| key % 3 != 0);
+    assert_eq!(map.into_iter().map(|(key, value)| (*key, *value)).collect::<StdMap<_, _>>(), model);
+    assert_eq!(drops.live(), 0);
+}
+
+#[test]
+fn agrees_with_std_while_it_grows_and_shrinks() {
+    seeded(|rng| {
+        for (rate, keys) in [(1, 8), (1, 100), (1, 5000), (3, 5000), (8, 700)] {
+            let steps = 10 * keys + rng.u64(..8 * keys) + 2000;
+            run(rng, u64::MAX, rate, keys, steps);
+        }
+    });
+}
+
+#[test]
+fn agrees_with_std_when_hashes_collide() {
+    seeded(|rng| [0, 1, 0xf, 0xff0].into_iter().for_each(|mask| run(rng, mask, 1, 300, 8000)));
+}
