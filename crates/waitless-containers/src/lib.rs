@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod builder;
+mod collection;
 pub mod dynamic_array;
 pub mod hash_map;
 pub mod hash_table;

@@ -5,6 +5,7 @@ mod guards;
 mod iter;
 mod modify;
 mod results;
+mod traits;
 
 use std::hash::{BuildHasher, Hash};
 
