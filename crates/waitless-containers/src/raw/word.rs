@@ -145,6 +145,15 @@ impl Slot {
 
     pub(super) fn freeze(&self) {
         // With its result unused, this is one instruction and not a loop.
+        #[cfg(not(waitless_loom))]
         self.0.fetch_or(FROZEN, Ordering::SeqCst);
+        // Loom's pointers have no `fetch_or`.
+        #[cfg(waitless_loom)]
+        {
+            let mut word = self.load();
+            while let Err(now) = self.exchange(word, word.frozen()) {
+                word = now;
+            }
+        }
     }
 }

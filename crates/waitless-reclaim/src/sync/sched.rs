@@ -143,6 +143,14 @@ macro_rules! integer {
     };
 }
 
+impl<T> AtomicPtr<T> {
+    /// Sets bits of the address. It discards the old value, as the integers' `fetch_or` does.
+    #[inline]
+    pub fn fetch_or(&self, bits: usize, order: Ordering) {
+        step(|| self.0.fetch_or(bits, order));
+    }
+}
+
 atomic!(AtomicPtr<T>, *mut T);
 atomic!(AtomicBool, bool);
 bitwise!(AtomicBool, bool);
