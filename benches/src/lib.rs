@@ -2,6 +2,7 @@
 //! runner, and real text.
 
 pub mod corpus;
+pub mod maps;
 mod suite;
 mod threads;
 
