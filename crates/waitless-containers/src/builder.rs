@@ -45,6 +45,12 @@ impl<M> Builder<M> {
 }
 
 impl<M, S> Builder<M, S> {
+    /// The same settings, for another type.
+    pub(crate) fn cast<N>(self) -> Builder<N, S> {
+        let Self { capacity, expansion_rate, hasher, builds: _ } = self;
+        Builder { capacity, expansion_rate, hasher, builds: PhantomData }
+    }
+
     /// Makes room for this many entries at the start. The map never shrinks below it.
     pub fn capacity(self, capacity: usize) -> Self {
         Self { capacity, ..self }

@@ -34,6 +34,16 @@ pub trait Source: Copy {
 }
 
 impl Heap {
+    /// Like [`zeroed_array`], but `None` if there is no such memory or the array takes none.
+    pub(crate) fn try_zeroed_array<T: Zeroed>(len: usize) -> Option<NonNull<T>> {
+        let layout = Layout::array::<T>(len).ok().filter(|layout| layout.size() != 0)?;
+        // SAFETY: the size is not zero.
+        let start = NonNull::new(unsafe { alloc::alloc_zeroed(layout) })?.cast();
+        // SAFETY: it is zeroed, that long, and not yet shared.
+        unsafe { sync::adopt_zeroed(start.as_ptr(), len) };
+        Some(start)
+    }
+
     fn get(layout: Layout, from: unsafe fn(Layout) -> *mut u8) -> NonNull<u8> {
         if layout.size() == 0 {
             return layout.dangling_ptr();

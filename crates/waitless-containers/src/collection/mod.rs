@@ -1,5 +1,10 @@
 //! The traits that the maps and the set implement alike.
 
+#[cfg(feature = "rayon")]
+pub(crate) mod rayon;
+#[cfg(feature = "serde")]
+pub(crate) mod serde;
+
 /// An entry that a map's iterator lends.
 pub(crate) trait Pair<K, V> {
     fn pair(&self) -> (&K, &V);
@@ -190,4 +195,30 @@ macro_rules! like_key {
     };
 }
 
-pub(crate) use {fill_traits, like_key, like_target, map_traits};
+/// Makes a wrapper of a fused iterator an iterator itself, which passes each item through `$convert`.
+macro_rules! iterator {
+    ($name:ident<$($param:tt),*> => $item:ty, $convert:expr) => {
+        impl<$($param),*> Iterator for $name<$($param),*> {
+            type Item = $item;
+
+            #[inline]
+            fn next(&mut self) -> Option<Self::Item> {
+                self.0.next().map($convert)
+            }
+
+            fn size_hint(&self) -> (usize, Option<usize>) {
+                self.0.size_hint()
+            }
+        }
+
+        impl<$($param),*> std::iter::FusedIterator for $name<$($param),*> {}
+
+        impl<$($param),*> std::fmt::Debug for $name<$($param),*> {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.debug_struct(stringify!($name)).finish_non_exhaustive()
+            }
+        }
+    };
+}
+
+pub(crate) use {fill_traits, iterator, like_key, like_target, map_traits};

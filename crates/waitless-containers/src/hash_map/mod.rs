@@ -4,7 +4,11 @@ mod build;
 mod guards;
 mod iter;
 mod modify;
+#[cfg(feature = "rayon")]
+mod rayon;
 mod results;
+#[cfg(feature = "serde")]
+mod serde;
 mod traits;
 
 use std::hash::{BuildHasher, Hash};
@@ -13,6 +17,8 @@ use equivalent::Equivalent;
 
 pub use self::guards::{Accessor, Ref};
 pub use self::iter::{IntoIter, Iter, KeyRef, Keys};
+#[cfg(feature = "rayon")]
+pub use self::rayon::ParIter;
 pub use self::results::{Change, Computed, OccupiedError, TryRemoveError};
 use crate::RandomState;
 use crate::raw::{Fresh, Hash36, RawMap, Refusal};

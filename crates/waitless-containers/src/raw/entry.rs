@@ -35,6 +35,12 @@ impl Hash36 {
         Self(hash >> Self::LINE_BITS << Self::LINE_BITS)
     }
 
+    /// The first hash whose leading `bits` are `prefix`, if that fits in so many.
+    #[cfg(feature = "rayon")]
+    pub(crate) fn first_with(prefix: u64, bits: u32) -> Option<Self> {
+        prefix.checked_mul(1 << (64 - bits)).map(Self::new)
+    }
+
     /// Its line in a table whose `shift` is 64 less its bits.
     #[inline(always)]
     pub(super) fn line(self, shift: u32) -> usize {
@@ -373,8 +379,8 @@ impl<K, V> Held<K, V> {
         self.entry.0 == other.entry.0
     }
 
-    /// Trades the hazard for a count. A reclaimer reads hazards first, so it sees one or the other.
-    pub(super) fn count(self) -> Counted<K, V> {
+    /// A count that outlasts the hazard. A reclaimer reads hazards first, so it sees one or the other.
+    pub(crate) fn count(&self) -> Counted<K, V> {
         // ORDERING: SeqCst pairs with the load in `has_accessors`.
         // SAFETY: the hazard protects it.
         let before = unsafe { self.entry.state() }.fetch_add(1, Ordering::SeqCst);

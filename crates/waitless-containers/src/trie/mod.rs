@@ -15,8 +15,8 @@ use std::ptr::NonNull;
 use waitless_reclaim::sync::{AtomicPtr, Ordering, Slot};
 use waitless_reclaim::thread::Counter;
 
-pub(crate) use self::walk::Iter;
-use crate::memory::{Memory, free_array, get_or_install, zeroed_array};
+pub(crate) use self::walk::{Drain, Iter};
+use crate::memory::{Heap, Memory, free_array, get_or_install, zeroed_array};
 
 /// Null, a leaf, or an array of links marked with [`ARRAY`].
 type Link<T> = AtomicPtr<Leaf<T>>;
@@ -41,6 +41,13 @@ fn as_array<T>(link: *mut Leaf<T>) -> Option<*mut Link<T>> {
 pub(crate) struct Shape {
     pub(crate) root_bits: u32,
     pub(crate) array_bits: u32,
+}
+
+impl Shape {
+    /// The level whose digit holds a hash's last bit.
+    pub(crate) fn max_depth(self) -> usize {
+        (u64::BITS - self.root_bits).div_ceil(self.array_bits) as usize
+    }
 }
 
 #[inline]
@@ -77,6 +84,16 @@ impl<T, M: Memory> Unlinked<T, M> {
 impl<T, M: Memory> Drop for Unlinked<T, M> {
     fn drop(&mut self) {
         drop(Self(self.0, self.1).into_item());
+    }
+}
+
+impl<T> Trie<T, Heap> {
+    /// A trie whose root is already allocated, if there is memory for it.
+    pub(crate) fn with_root(shape: Shape) -> Option<Self> {
+        let root = Heap::try_zeroed_array(1 << shape.root_bits)?;
+        let mut trie = Self::new(shape, Heap);
+        trie.root = AtomicPtr::new(root.as_ptr());
+        Some(trie)
     }
 }
 
@@ -121,6 +138,22 @@ impl<T, M: Memory> Trie<T, M> {
             }
             Some(leaf.item.get())
         }
+    }
+
+    /// The index that `hash` takes in the array at `depth`, if its path has an array there.
+    pub(crate) fn position(&self, hash: u64, depth: usize) -> Option<usize> {
+        let Shape { root_bits, array_bits } = self.shape;
+        // ORDERING: as in `find`.
+        let mut array = self.root.load(Ordering::Acquire);
+        let (mut index, mut shift) = (digit(hash, 0, root_bits), root_bits);
+        for _ in 0..depth {
+            // SAFETY: a digit is inside its array, and whatever is linked lives as long as the trie.
+            let link = unsafe { NonNull::new(array)?.add(index).as_ref() };
+            // ORDERING: as in `find`.
+            array = as_array(link.load(Ordering::Acquire))?;
+            (index, shift) = (digit(hash, shift, array_bits), shift + array_bits);
+        }
+        Some(index)
     }
 
     /// Links `item`, unless `same(present, item)` holds for one that is there; then it returns that

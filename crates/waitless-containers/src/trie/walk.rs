@@ -81,7 +81,12 @@ impl<'a, T> Iterator for Iter<'a, T> {
 }
 
 /// The items of a trie, by value. It frees the memory as it goes.
-pub(crate) struct Drain<T, M: Memory>(Walk<T>, M, PhantomData<T>);
+pub(crate) struct Drain<T, M: Memory> {
+    walk: Walk<T>,
+    memory: M,
+    len: usize,
+    owns: PhantomData<T>,
+}
 
 // SAFETY: it owns its items.
 unsafe impl<T: Send, M: Memory + Send> Send for Drain<T, M> {}
@@ -92,10 +97,15 @@ impl<T, M: Memory> Iterator for Drain<T, M> {
     type Item = T;
 
     fn next(&mut self) -> Option<T> {
-        let memory = self.1;
+        let memory = self.memory;
         // SAFETY: we own everything, and free only what the walk has passed.
-        let leaf = unsafe { self.0.next(|frame| free_array(memory, frame.array, frame.len)) }?;
+        let leaf = unsafe { self.walk.next(|frame| free_array(memory, frame.array, frame.len)) }?;
+        self.len -= 1;
         Some(Unlinked(leaf, memory).into_item())
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (self.len, Some(self.len))
     }
 }
 
@@ -111,6 +121,17 @@ impl<T, M: Memory> Trie<T, M> {
         Iter(Walk::new(self.root.load(Ordering::Acquire), self.shape), PhantomData)
     }
 
+    /// The items under some of the root's links.
+    #[cfg(feature = "rayon")]
+    pub(crate) fn iter_under(&self, links: std::ops::Range<usize>) -> Iter<'_, T> {
+        let mut iter = self.iter();
+        if let Some(root) = iter.0.frames.first_mut() {
+            root.len = links.end.min(root.len);
+            root.next = links.start.min(root.len);
+        }
+        iter
+    }
+
     /// Forgets every item, and leaks the memory.
     pub(crate) fn forget(&mut self) {
         self.root = Default::default();
@@ -118,10 +139,10 @@ impl<T, M: Memory> Trie<T, M> {
 
     /// Takes every item out.
     pub(crate) fn drain(&mut self) -> Drain<T, M> {
-        self.len = Default::default();
+        let len = std::mem::take(&mut self.len).get();
         // ORDERING: none is needed under `&mut`.
         let root = self.root.swap(ptr::null_mut(), Ordering::Relaxed);
-        Drain(Walk::new(root, self.shape), self.memory, PhantomData)
+        Drain { walk: Walk::new(root, self.shape), memory: self.memory, len, owns: PhantomData }
     }
 }
 

@@ -1,0 +1,42 @@
+//! Iterators over an insert-only map.
+
+use super::InsertOnlyMap;
+use crate::collection::iterator;
+use crate::{Heap, trie};
+
+/// The entries of a map, from [`InsertOnlyMap::iter`].
+pub struct Iter<'a, K, V>(pub(super) trie::Iter<'a, (K, V)>);
+
+/// The keys of a map, from [`InsertOnlyMap::keys`].
+pub struct Keys<'a, K, V>(pub(super) Iter<'a, K, V>);
+
+/// The values of a map, from [`InsertOnlyMap::values`].
+pub struct Values<'a, K, V>(pub(super) Iter<'a, K, V>);
+
+/// The entries of a map, by value.
+pub struct IntoIter<K, V>(trie::Drain<(K, V), Heap>);
+
+iterator!(Iter<'a, K, V> => (&'a K, &'a V), |(key, value)| (key, value));
+iterator!(Keys<'a, K, V> => &'a K, |(key, _)| key);
+iterator!(Values<'a, K, V> => &'a V, |(_, value)| value);
+iterator!(IntoIter<K, V> => (K, V), std::convert::identity);
+
+impl<K, V> ExactSizeIterator for IntoIter<K, V> {}
+
+impl<'a, K, V, S> IntoIterator for &'a InsertOnlyMap<K, V, S> {
+    type Item = (&'a K, &'a V);
+    type IntoIter = Iter<'a, K, V>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
+    }
+}
+
+impl<K, V, S> IntoIterator for InsertOnlyMap<K, V, S> {
+    type Item = (K, V);
+    type IntoIter = IntoIter<K, V>;
+
+    fn into_iter(mut self) -> Self::IntoIter {
+        IntoIter(self.trie.drain())
+    }
+}
