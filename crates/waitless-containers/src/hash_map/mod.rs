@@ -61,6 +61,7 @@ use crate::raw::{Fresh, Hash36, RawMap, Refusal};
 /// ages.remove("ada");
 /// assert_eq!((ada.key().as_str(), *ada, ages.len()), ("ada", 36, 1));
 /// ```
+#[doc = include_str!("misuse.md")]
 pub struct HashMap<K, V, S = RandomState> {
     raw: RawMap<K, V>,
     hasher: S,
