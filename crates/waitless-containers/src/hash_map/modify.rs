@@ -13,8 +13,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
     ///
     /// # Progress
     ///
-    /// Lock-free: `update` runs again whenever another writer gets in first. For a wait-free change,
-    /// put atomics in the value and use [`access`](Self::access).
+    /// Lock-free: `update` runs again whenever another writer gets in first. So it may write to other
+    /// keys, but would never end if it always wrote to this one. For a wait-free change, put atomics
+    /// in the value and use [`access`](Self::access).
     ///
     /// # Examples
     ///

@@ -177,6 +177,9 @@ impl<K: Eq, V> RawMap<K, V> {
         is_it: impl Fn(&K, Option<&K>) -> bool,
         mut decide: impl FnMut(Option<&Held<K, V>>) -> Decision<V>,
     ) -> Written<K, V> {
+        // A decision that only a neighbour in the slot got in the way of, and the entry that it is
+        // about. Asking again would never end if `decide` itself writes to that neighbour.
+        let mut standing: Option<(Option<Held<K, V>>, Decision<V>)> = None;
         let mut attempt = || {
             let may_add = fresh.is_some();
             let located =
@@ -189,12 +192,27 @@ impl<K: Eq, V> RawMap<K, V> {
             let found = view.find::<K, V>(hash, |entry| unsafe {
                 is_it(entry.key(), fresh.as_ref().map(|fresh| fresh.entry().key()))
             })?;
+            let present = found.as_ref().map(|found| &found.1);
+            let word_of = |held: Option<&Held<K, V>>| held.map(|held| held.entry.0);
+            let decision = standing
+                .take()
+                .filter(|(about, _)| word_of(about.as_ref()) == word_of(present))
+                .map_or_else(|| decide(present), |(_, decision)| decision);
+            let writes = match decision {
+                Decision::Keep => false,
+                Decision::Set(_) => may_add || present.is_some(),
+                Decision::Remove => present.is_some(),
+            };
+            if writes && slot.load() != view.word {
+                standing = Some((found.map(|found| found.1), decision));
+                return Err(Lost);
+            }
             let link = |word: Word| {
                 // SAFETY: nobody can retire it before it is linked.
                 let new = unsafe { Held::new(word, word.hazard()) };
                 self.commit(slot, &view, &found, Some(Member { hash, entry: word })).map(|()| new)
             };
-            let new = match (decide(found.as_ref().map(|found| &found.1)), &found, &mut fresh) {
+            let new = match (decision, &found, &mut fresh) {
                 (Decision::Set(value), _, Some(entry)) => {
                     entry.set(Some(value));
                     Some(link(entry.entry().0).inspect(|_| mem::forget(fresh.take()))?)
