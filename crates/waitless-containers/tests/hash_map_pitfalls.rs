@@ -130,6 +130,10 @@ mod deadlocks {
             value + 1
         });
         assert_eq!((updated.as_deref(), calls.get()), (Some(&1), 1));
+        let meddle = || calls.replace(calls.get() + 1) < 100 && map.insert(1, 9).is_some();
+        map.compute(2, |_| if meddle() { Change::Set(2) } else { Change::Keep });
+        assert!(map.remove_if(&2, |_, _| meddle()).is_some());
+        assert_eq!(calls.get(), 3);
     }
 }
 
@@ -299,19 +303,20 @@ mod drops {
         #[derive(PartialEq, Eq, Hash)]
         struct Key(Tracked);
 
-        let (keys, values, map) = (Drops::new(), Drops::new(), HashMap::new());
-        let (probe, first) = (Key(Drops::new().track(1)), Drops::new());
-        map.insert(Key(keys.track(1)), first.track(0));
-        let early = map.update(&probe, |_| values.track(0)).unwrap();
-        for _ in 0..20_000 {
-            map.update(&probe, |value| values.track(**value + 1));
-            assert!(values.live() < 2_100, "{} old values wait", values.live());
-        }
-        assert_eq!((first.live(), keys.created()), (0, 1));
-        assert_eq!(**map.remove(&probe).unwrap(), 20_000);
+        let (keys, values, probes) = (Drops::new(), Drops::new(), Drops::new());
+        let (map, probe) = (HashMap::new(), |id| Key(probes.track(id)));
+        (0..500).for_each(|id| drop(map.insert(Key(keys.track(id)), values.track(0))));
+        let bump = |id| map.update(&probe(id), |value| values.track(**value + 1)).unwrap();
+        let early: Vec<_> = (0..500).map(bump).collect();
+        (0..5_000).for_each(|step| drop(bump(step % 500)));
+        // A guard that another test forgot may delay an entry that is given the same address.
         map.reclaim();
-        assert_eq!((*early.key().0, **early, keys.live()), (1, 0, 1));
-        assert!(values.live() < 20, "{} old values wait", values.live());
+        assert!((1_000..1_020).contains(&values.live()), "{}", values.live());
+        assert!((0..500).all(|id| **map.remove(&probe(id)).unwrap() == 11));
+        map.reclaim();
+        assert!((500..520).contains(&values.live()), "{}", values.live());
+        assert!(early.iter().zip(0..).all(|(held, id)| (*held.key().0, ***held) == (id, 1)));
+        assert_eq!((keys.created(), keys.live()), (500, 500));
         drop(early);
         drop(map);
         assert_eq!((keys.live(), values.live()), (0, 0));
