@@ -94,6 +94,16 @@ fn a_million_entries_take_at_most_64_bytes_each() {
 }
 
 #[test]
+fn a_thread_that_only_inserts_frees_the_tables_that_it_outgrew() {
+    let meter = Meter::start();
+    let map = filled(100_000);
+    let before = meter.bytes();
+    map.reclaim();
+    let waiting = before - meter.bytes();
+    assert!(waiting < before / 50, "{waiting} of {before} bytes were garbage");
+}
+
+#[test]
 fn memory_is_flat_while_fresh_keys_pass_through_a_window() {
     let meter = Meter::start();
     let (map, tenth) = (filled(WINDOW), FRESH_KEYS / 10);
@@ -211,7 +221,7 @@ fn several_threads_give_memory_back() {
             let removers = [0, 1, 2, 3].map(|first| scope.spawn(move || quarter(first)));
             removers.into_iter().for_each(|remover| remover.join().unwrap());
         });
-        // Each thread leaves a batch of garbage, and five batches are over a quarter of a small map.
+        // Each thread leaves a batch of garbage, and together they can be a quarter of a small map.
         if len < MANY {
             map.reclaim();
         }

@@ -12,6 +12,8 @@ use super::table::{self, Table, TableRef};
 const MOST_BITS: u8 = if usize::BITS < 64 { 24 } else { Hash36::LINE_BITS };
 /// A table this small is not worth shrinking.
 const SMALL_BITS: u8 = if waitless_reclaim::sync::UNDER_TEST { 1 } else { 3 };
+/// A smaller table is weighed too often to risk a barrier each time.
+const NUDGE_LINES: usize = 2048;
 
 /// How many entries a table of 2^`bits` lines takes before it grows: 4.5 to a line, at which about
 /// one key in twelve shares its slot. Loom cannot afford that many.
@@ -77,6 +79,10 @@ impl<K, V> RawMap<K, V> {
         if moved.unsigned_abs() > table.lines() / 32 {
             tally.weighed.store(len, Ordering::Relaxed);
             self.weigh(table);
+            // Insertions retire almost nothing, so the table that they outgrew would stay.
+            if table.lines() >= NUDGE_LINES {
+                self.garbage.nudge_as(me);
+            }
         }
     }
 

@@ -55,6 +55,13 @@ impl Garbage {
         list.retire(me, object, || _ = self.adopt(me, list));
     }
 
+    /// Frees a little of what this thread retired [in pieces](Retired::in_pieces), for a caller that
+    /// may go a long time without retiring anything. Wait-free, and no dearer than a retirement.
+    #[doc(hidden)]
+    pub fn nudge_as(&self, me: &Thread) {
+        self.lists.mine(me).nudge(me);
+    }
+
     /// Moves a share of what one exited thread left to `list`, and says whether there was any.
     fn adopt(&self, me: &Thread, list: &List) -> bool {
         (0..seats()).any(|index| {

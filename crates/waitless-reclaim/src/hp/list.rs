@@ -55,6 +55,10 @@ impl Private {
             self.large.push(object);
             self.urgent = true;
         } else {
+            if self.queue.len() == self.queue.capacity() {
+                // A queue peaks just above a batch, so doubling would leave half of it unused.
+                self.queue.reserve_exact(self.queue.len() / 4 + 4);
+            }
             self.queue.push_back(object);
             self.fresh += 1;
         }
@@ -112,6 +116,22 @@ impl List {
         if !nested {
             self.crumble(me);
             self.collect(me, adopt);
+        }
+    }
+
+    /// Does what a retirement would for the objects that are freed in pieces, if there are any.
+    pub(super) fn nudge(&self, me: &Thread) {
+        let start = self.private(me, |private| {
+            let waiting = private.large.iter().any(Retired::is_in_pieces);
+            let start = !private.collecting && (waiting || !private.crumbling.is_empty());
+            if start {
+                (private.collecting, private.urgent) = (true, private.urgent || waiting);
+            }
+            start
+        });
+        if start {
+            self.crumble(me);
+            self.collect(me, || ());
         }
     }
 
@@ -229,6 +249,9 @@ impl List {
                 objects.take(ADOPT).for_each(|object| to.add(object));
                 self.count(to);
             });
+            if from.queue.is_empty() {
+                from.queue = VecDeque::new();
+            }
             from.sealed = from.sealed.min(from.queue.len());
             from.fresh = from.fresh.min(from.queue.len());
             other.count(from);
