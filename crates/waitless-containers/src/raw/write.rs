@@ -179,7 +179,7 @@ impl<K: Eq, V> RawMap<K, V> {
     ) -> Written<K, V> {
         // A decision that only a neighbour in the slot got in the way of, and the entry that it is
         // about. Asking again would never end if `decide` itself writes to that neighbour.
-        let mut standing: Option<(Option<Held<K, V>>, Decision<V>)> = None;
+        let mut standing = None::<(Option<Held<K, V>>, _)>;
         let mut attempt = || {
             let may_add = fresh.is_some();
             let located =
