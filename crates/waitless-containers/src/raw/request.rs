@@ -95,8 +95,11 @@ impl Answer {
     fn give(&self, outcome: Outcome) {
         let ticket = Ticket::new(outcome);
         if !self.offer(ticket, false) {
+            // Dropping the payload of an unwanted panic may panic too. That must not unwind the
+            // request's owner, which would free an entry that a helper has linked.
             // SAFETY: it lost.
-            unsafe { ticket.discard() };
+            let discard = AssertUnwindSafe(|| unsafe { ticket.discard() });
+            _ = panic::catch_unwind(discard).map_err(mem::forget);
         }
     }
 

@@ -1,0 +1,285 @@
+//! `HashMap` under the adversarial scheduler and the linearizability checker.
+#![cfg(waitless_sched)]
+
+mod common;
+mod hash_map_support;
+
+use std::hash::{Hash, Hasher};
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::thread::{self, ThreadId};
+
+use common::Masked;
+use hash_map_support::{Start, World};
+use waitless_containers::hash_map::{HashMap, TryRemoveError};
+use waitless_testkit::{Drops, Scenario, Strategy, Tracked, Turn};
+
+const SPREAD: u64 = u64::MAX;
+const EQUAL: u64 = 0;
+
+fn round(world: &World, turn: &mut Turn<'_>, closures: bool) {
+    let mut rng = turn.rng().fork();
+    world.round(turn.thread(), &mut rng, closures, &mut |name, work| turn.op(name, work));
+}
+
+/// Runs a scenario on a `World`, and checks that in some schedules the table resized as promised.
+fn resizing(
+    name: &str,
+    (threads, mask, start): (usize, u64, Start),
+    describe: impl FnOnce(Scenario<World>) -> Scenario<World>,
+) {
+    let name = format!("HashMap, {name}, {start:?}, mask {}", mask as i64);
+    let before = World::new(threads, mask, start).map.capacity();
+    let resized = Arc::new(AtomicBool::new(false));
+    let flag = resized.clone();
+    let scenario = Scenario::new(&name, move || World::new(threads, mask, start));
+    let scenario = scenario.check(move |world| {
+        let after = world.map.capacity();
+        flag.fetch_or(
+            if start == Start::Growing { after > before } else { after < before },
+            Relaxed,
+        );
+        world.finish();
+    });
+    describe(scenario).run();
+    let replaying = std::env::var_os("WAITLESS_SCHEDULE").is_some();
+    assert!(replaying || resized.load(Relaxed), "{name} never resized");
+}
+
+#[test]
+fn it_is_wait_free_and_linearizable_while_it_resizes() {
+    for (mask, start, bound) in [
+        (SPREAD, Start::Growing, 1500),
+        (SPREAD, Start::Shrinking, 1500),
+        (EQUAL, Start::Growing, 3000),
+    ] {
+        resizing("2 threads", (2, mask, start), |scenario| {
+            let scenario = scenario.threads(2, |world, turn| round(world, turn, false));
+            scenario.rounds(1).stall(16).schedules(100).bound(bound)
+        });
+    }
+}
+
+/// The lock-free operations may starve when harassed, so these leave that strategy out.
+#[test]
+fn histories_with_closures_are_linearizable() {
+    for (threads, mask, start) in [
+        (2, SPREAD, Start::Growing),
+        (3, SPREAD, Start::Shrinking),
+        (3, EQUAL, Start::Shrinking),
+        (4, SPREAD, Start::Growing),
+    ] {
+        resizing(&format!("closures, {threads} threads"), (threads, mask, start), |scenario| {
+            let scenario = scenario.threads(threads, |world, turn| round(world, turn, true));
+            scenario.strategies(&[Strategy::Random]).rounds(5).schedules(200).bound(8000)
+        });
+    }
+}
+
+#[test]
+fn an_iteration_sees_each_lasting_key_once() {
+    for start in [Start::Growing, Start::Shrinking] {
+        resizing("iterating", (2, SPREAD, start), |scenario| {
+            scenario
+                .thread(|world, turn| world.iterate(0, &mut |name, work| turn.op(name, work)))
+                .thread(|world, turn| round(world, turn, false))
+                .rounds(1)
+                .stall(24)
+                .schedules(100)
+                .bound(1500)
+                .bound_for("Iter", 3000)
+        });
+    }
+}
+
+type Plain = HashMap<u64, u64, Masked>;
+
+fn one_key() -> Plain {
+    let map = HashMap::with_hasher(Masked(SPREAD));
+    map.insert(0, 0);
+    map
+}
+
+/// Each kind of writer is the only rival in turn, so each must do its own helping.
+#[test]
+fn no_writer_starves_an_operation_on_its_key() {
+    let rivals: [(&str, fn(&Plain)); 4] = [
+        ("insert", |map| _ = map.insert(0, 1)),
+        ("update", |map| _ = map.update(&0, |old| old + 1)),
+        ("remove", |map| _ = (map.remove(&0), map.try_insert(0, 1))),
+        ("try_remove", |map| _ = (map.try_remove(&0), map.get_or_insert_with(0, || 1))),
+    ];
+    for (name, rival) in rivals {
+        Scenario::new(&format!("HashMap, one key, against {name}"), one_key)
+            .thread(|map, turn| {
+                turn.op("get", || map.get(&0));
+                turn.op("contains_key", || map.contains_key(&0));
+                turn.op("access", || map.access(&0));
+                turn.op("try_insert", || map.try_insert(0, 2).is_ok());
+                turn.op("get_or_insert_with", || map.get_or_insert_with(0, || 2));
+                turn.op("remove", || map.remove(&0));
+                turn.op("insert", || map.insert(0, 2));
+                turn.op("try_remove", || map.try_remove(&0).is_ok());
+            })
+            .thread(move |map, turn| {
+                // `update` is only lock-free, so it runs in one piece.
+                if name == "update" {
+                    turn.op("len", || map.len());
+                    rival(map);
+                } else {
+                    turn.op("rival", || rival(map));
+                }
+            })
+            .strategies(&[Strategy::Harass])
+            .rounds(1)
+            .schedules(64)
+            .bound(1500)
+            .run();
+    }
+}
+
+/// With three threads, one can freeze as it helps another and wake long after the request is over.
+#[test]
+fn late_helpers_change_nothing() {
+    resizing("3 threads", (3, SPREAD, Start::Growing), |scenario| {
+        let scenario = scenario.threads(3, |world, turn| round(world, turn, false));
+        scenario.rounds(1).stall(6).burst(2).schedules(200).bound(2000)
+    });
+}
+
+#[test]
+fn no_change_through_an_accessor_is_lost_to_try_remove() {
+    #[derive(Default)]
+    struct Counts {
+        added: AtomicU64,
+        evicted: AtomicU64,
+    }
+    let setup = || {
+        let map = HashMap::with_hasher(Masked(SPREAD));
+        map.insert(0_u64, AtomicU64::new(0));
+        (map, Counts::default())
+    };
+    Scenario::new("HashMap, evicting", setup)
+        .thread(|(map, counts), turn| {
+            let Some(hits) = turn.op("access", || map.access(&0)) else { return };
+            let refusal = turn.op("try_remove", || map.try_remove(&0).err());
+            assert_eq!(refusal, Some(TryRemoveError::InUse));
+            hits.fetch_add(1, Relaxed);
+            counts.added.fetch_add(1, Relaxed);
+            turn.op("release", || drop(hits));
+        })
+        .thread(|(map, counts), turn| {
+            if let Ok(hits) = turn.op("try_remove", || map.try_remove(&0)) {
+                counts.evicted.fetch_add(hits.load(Relaxed), Relaxed);
+                turn.op("insert", || map.insert(0, AtomicU64::new(0)));
+            }
+        })
+        .rounds(1)
+        .stall(4)
+        .bound(1500)
+        .bound_for("release", 1)
+        .check(|(map, counts)| {
+            let left = map.get(&0).unwrap().load(Relaxed);
+            assert_eq!(counts.added.into_inner(), counts.evicted.into_inner() + left);
+        })
+        .run();
+}
+
+/// A key that equals every other, and runs its hook when it is the one being inserted.
+struct Hooked {
+    hook: fn(ThreadId),
+    owner: ThreadId,
+}
+
+impl Hooked {
+    fn new(hook: fn(ThreadId)) -> Self {
+        Self { hook, owner: thread::current().id() }
+    }
+}
+
+impl PartialEq for Hooked {
+    fn eq(&self, inserted: &Self) -> bool {
+        (inserted.hook)(inserted.owner);
+        true
+    }
+}
+
+impl Eq for Hooked {}
+
+impl Hash for Hooked {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(0);
+    }
+}
+
+/// One thread inserts keys with `hook`, and the other helps it. An insertion either panics and has
+/// no effect, or returns and has one.
+fn insert_hooked(name: &str, hook: fn(ThreadId)) {
+    let setup = || {
+        let (map, drops) = (HashMap::with_hasher(Masked(SPREAD)), Drops::new());
+        map.insert(Hooked::new(|_| ()), drops.track(0));
+        (map, drops)
+    };
+    let value = |map: &HashMap<Hooked, Tracked, Masked>| **map.iter().next().unwrap();
+    Scenario::new(name, setup)
+        .thread(move |(map, drops), turn| {
+            let (old, new) = (value(map), turn.unique());
+            let insert = || drop(map.insert(Hooked::new(hook), drops.track(new)));
+            let result = turn.op("insert", || panic::catch_unwind(AssertUnwindSafe(insert)));
+            assert_eq!(value(map), if result.is_ok() { new } else { old });
+            if let Err(payload) = result {
+                payload.downcast::<Payload>().expect("the panic of `Eq`").explodes = false;
+            }
+        })
+        .thread(|(map, _), turn| {
+            let refused = turn.op("try_insert", || {
+                map.try_insert(Hooked::new(|_| ()), Drops::new().track(0)).is_err()
+            });
+            assert!(refused);
+        })
+        .rounds(1)
+        .stall(3)
+        .schedules(100)
+        .bound(1500)
+        .check(|(map, drops)| {
+            drop(map);
+            drops.assert_all_dropped();
+        })
+        .run();
+}
+
+struct Payload {
+    explodes: bool,
+}
+
+impl Drop for Payload {
+    fn drop(&mut self) {
+        if self.explodes {
+            panic::resume_unwind(Box::new("a payload was dropped"));
+        }
+    }
+}
+
+#[test]
+fn a_panic_in_eq_on_a_helper_reaches_only_the_owner() {
+    static HELPER_PANICKED: AtomicBool = AtomicBool::new(false);
+    insert_hooked("HashMap, Eq panics on a helper", |owner| {
+        if owner != thread::current().id() {
+            HELPER_PANICKED.store(true, Relaxed);
+            panic::resume_unwind(Box::new(Payload { explodes: false }));
+        }
+    });
+    assert!(HELPER_PANICKED.load(Relaxed) || std::env::var_os("WAITLESS_SCHEDULE").is_some());
+}
+
+/// If that unwound the owner, it would free the entry that its helper has linked.
+#[test]
+fn an_unwanted_panic_may_panic_again_when_it_is_dropped() {
+    insert_hooked("HashMap, Eq panics on the owner", |owner| {
+        if owner == thread::current().id() {
+            panic::resume_unwind(Box::new(Payload { explodes: true }));
+        }
+    });
+}
