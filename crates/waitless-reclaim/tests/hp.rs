@@ -13,6 +13,7 @@ use std::{mem, panic, thread};
 
 use hp_support::{BOTH, alone};
 use waitless_reclaim::hp::{self, AtomicBox, Element, Garbage, Guard, GuardedPtr, Hazard, Retired};
+use waitless_reclaim::sync::AtomicPtr;
 use waitless_testkit::{Drops, Tracked};
 
 fn leak<T>(value: T) -> *mut T {

@@ -54,7 +54,7 @@ impl Hash36 {
 
     #[inline(always)]
     pub(super) fn fingerprint(self) -> u8 {
-        ((self.0 >> Self::LINE_BITS) as u8).max(1)
+        ((self.0 >> Self::LINE_BITS) as u8 & 0x7f).max(1)
     }
 }
 
@@ -65,13 +65,13 @@ struct Full<K, V> {
     value: Slot<V>,
 }
 
-#[repr(C, align(8))]
+#[repr(C)]
 struct Derived<K, V> {
-    state: AtomicU64,
+    /// Its key stays empty. Sharing the layout spares every read of a value a branch.
+    own: Full<K, V>,
     /// A copy of `lease.owner`, which saves readers a step.
     owner: NonNull<Full<K, V>>,
     lease: NonNull<Lease>,
-    value: Slot<V>,
 }
 
 /// How many derived entries share one key.
@@ -128,13 +128,7 @@ impl<K, V> Entry<K, V> {
     #[inline(always)]
     unsafe fn value<'a>(self) -> &'a Slot<V> {
         // SAFETY: see the type.
-        unsafe {
-            if self.0.is_derived() {
-                &(*self.0.pointer::<Derived<K, V>>()).value
-            } else {
-                &(*self.0.untagged::<Full<K, V>>()).value
-            }
-        }
+        unsafe { &(*self.0.pointer::<Full<K, V>>()).value }
     }
 
     pub(super) unsafe fn has_accessors(self) -> bool {
@@ -307,7 +301,11 @@ impl<K, V> Successor<K, V> {
             };
             let (state, owner) =
                 (AtomicU64::new(old.hash().0), NonNull::new_unchecked(old.owner()));
-            let entry = Box::new(Derived { state, owner, lease, value: Slot::new(value) });
+            let entry = Box::new(Derived {
+                own: Full { state, key: Slot::default(), value: Slot::new(value) },
+                owner,
+                lease,
+            });
             Self { entry: NonNull::from(Box::leak(entry)), first }
         }
     }
@@ -340,7 +338,7 @@ impl<K, V> Drop for Successor<K, V> {
                 // ORDERING: as in `release`.
                 entry.lease.as_ref().0.fetch_sub(1, Ordering::AcqRel);
             }
-            entry.value.clear();
+            entry.own.value.clear();
         }
     }
 }

@@ -16,6 +16,24 @@ const FROZEN: u64 = 1 << 62;
 /// The next table has taken over. Set on the first line of each unit of migration.
 const MOVED: u64 = 1 << 63;
 
+/// The number of a slot, times eight: the form that a match gives and an address needs. What waits
+/// on a cache miss limits how many lookups the processor can overlap, so each instruction counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct SlotIndex(usize);
+
+impl SlotIndex {
+    #[inline(always)]
+    pub(super) fn new(number: usize) -> Self {
+        assert!(number < SLOTS);
+        Self(8 * number)
+    }
+
+    #[inline(always)]
+    pub(super) fn get(self) -> usize {
+        self.0 / 8
+    }
+}
+
 /// Seven bytes of fingerprints, where zero is unbound, and a byte of flags.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) struct Control(u64);
@@ -23,14 +41,19 @@ pub(super) struct Control(u64);
 impl Control {
     /// The slot of `fingerprint`, unless that is still open.
     #[inline(always)]
-    pub(super) fn slot_of(self, fingerprint: u8) -> Option<usize> {
-        let differences = self.0 ^ (ONES * u64::from(fingerprint));
-        // The lowest byte that is zero is the lowest to borrow.
-        let matches = differences.wrapping_sub(ONES) & !differences & (ONES << 7);
+    pub(super) fn slot_of(self, fingerprint: u8) -> Option<SlotIndex> {
+        // Fingerprints have seven bits, so only a byte that is zero can be the first to borrow.
+        let matches = (self.0 ^ (ONES * u64::from(fingerprint))).wrapping_sub(ONES) & (ONES << 7);
         if matches != 0 {
-            return Some(matches.trailing_zeros() as usize / 8);
+            return Some(SlotIndex(matches.trailing_zeros() as usize - 7));
         }
-        ((self.0 >> 48) as u8 != 0).then_some(usize::from(fingerprint) % SLOTS)
+        ((self.0 >> 48) as u8 != 0).then(|| SlotIndex::new(usize::from(fingerprint) % SLOTS))
+    }
+
+    /// The slot that would be bound next. There must be one.
+    #[inline]
+    pub(super) fn next_slot(self) -> SlotIndex {
+        SlotIndex::new(self.bound())
     }
 
     /// How many slots are bound.
@@ -85,8 +108,12 @@ impl Line {
     }
 
     #[inline(always)]
-    pub(super) fn slot(&self, index: usize) -> &Slot {
-        &self.slots[index]
+    pub(super) fn slot(&self, index: SlotIndex) -> &Slot {
+        if size_of::<Slot>() != 8 {
+            return &self.slots[index.get()];
+        }
+        // SAFETY: an index is eight times a number below `SLOTS`.
+        unsafe { &*self.slots.as_ptr().byte_add(index.0) }
     }
 
     /// The slots that `control` has bound.
@@ -112,12 +139,12 @@ mod tests {
             for _ in 0..300 {
                 let (mut control, mut decided) = (Control::default(), [None; 256]);
                 for _ in 0..12 {
-                    let fingerprint = if rng.bool() { rng.u8(1..4) } else { rng.u8(1..) };
+                    let fingerprint = if rng.bool() { rng.u8(1..4) } else { rng.u8(1..128) };
                     if control.slot_of(fingerprint).is_none() {
-                        decided[usize::from(fingerprint)] = Some(control.bound());
+                        decided[usize::from(fingerprint)] = Some(control.next_slot());
                         control = control.with(fingerprint);
                     }
-                    for other in 1..=u8::MAX {
+                    for other in 1..128 {
                         let (slot, known) =
                             (control.slot_of(other), &mut decided[usize::from(other)]);
                         assert!(slot == *known || (known.is_none() && control.bound() == SLOTS));

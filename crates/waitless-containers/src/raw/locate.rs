@@ -81,9 +81,18 @@ impl<K, V> RawMap<K, V> {
     #[inline(always)]
     pub(super) fn pin_root(&self) -> Result<Option<Pinned>, Lost> {
         let Some(seen) = NonNull::new(self.load_root()) else { return Ok(None) };
-        let hazard = Hazard::publishing(seen);
+        self.confirm_root(seen, Hazard::publishing(seen)).map(Some)
+    }
+
+    /// Pins `seen`, which `hazard` has published, if it is still the root.
+    #[inline(always)]
+    pub(super) fn confirm_root(
+        &self,
+        seen: NonNull<Table>,
+        hazard: Hazard,
+    ) -> Result<Pinned, Lost> {
         let table = NonNull::new(self.load_root()).filter(|&now| now == seen).ok_or(Lost)?;
-        Ok(Some(Pinned { table, _hazard: hazard }))
+        Ok(Pinned { table, _hazard: hazard })
     }
 
     /// The table that takes over from `old`, if there is one. It is retired only after `old`, so it

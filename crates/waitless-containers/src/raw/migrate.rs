@@ -12,7 +12,7 @@ use waitless_reclaim::sync::Ordering;
 use super::RawMap;
 use super::entry::{Entry, Hash36};
 use super::group::{self, Member};
-use super::line::{Control, Line, SLOTS};
+use super::line::{Control, Line, SLOTS, SlotIndex};
 use super::table::TableRef;
 use super::word::{Kind, Word};
 
@@ -181,7 +181,7 @@ fn fill(line: &Line, members: &[Member]) {
     let mut lone = [Word::UNUSED; SLOTS];
     for member in members {
         let fingerprint = member.hash.fingerprint();
-        let index = control.slot_of(fingerprint).unwrap_or_else(|| {
+        let index = control.slot_of(fingerprint).map(SlotIndex::get).unwrap_or_else(|| {
             control = control.with(fingerprint);
             control.bound() - 1
         });
@@ -189,10 +189,9 @@ fn fill(line: &Line, members: &[Member]) {
     }
     _ = line.exchange(Control::default(), control);
     for (index, slot) in line.slots(control).iter().enumerate() {
-        let sharers = members
-            .iter()
-            .copied()
-            .filter(|member| control.slot_of(member.hash.fingerprint()) == Some(index));
+        let sharers = members.iter().copied().filter(|member| {
+            control.slot_of(member.hash.fingerprint()) == Some(SlotIndex::new(index))
+        });
         let word =
             if counts[index] == 1 { lone[index] } else { group::word_for(counts[index], sharers) };
         if slot.exchange(Word::UNUSED, word).is_err() {

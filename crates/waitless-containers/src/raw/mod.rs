@@ -5,6 +5,7 @@
 //! change is one exchange on one word. A table is replaced a line at a time ([`migrate`]), and an
 //! operation that keeps losing becomes a [`request`] that its rivals carry out.
 
+mod direct;
 mod drain;
 mod entry;
 mod group;

@@ -1,10 +1,11 @@
 //! Lookups, accessors and iteration.
 
 use smallvec::SmallVec;
-use waitless_reclaim::{progress, sync};
+use waitless_reclaim::progress;
 
 use super::RawMap;
 use super::entry::{Counted, Hash36, Held};
+use super::line::SlotIndex;
 use super::locate::Lost;
 use super::view::View;
 
@@ -25,37 +26,10 @@ impl<K, V> RawMap<K, V> {
     /// control word if no slot is bound.
     #[inline(always)]
     pub(crate) fn find(&self, hash: Hash36, is_it: impl Fn(&K) -> bool) -> Option<Held<K, V>> {
-        match self.lone_entry(hash) {
+        match self.find_directly(hash) {
             Ok(lone) => lone.filter(|held| is_it(held.key())),
             Err(Lost) => self.find_anywhere(hash, is_it),
         }
-    }
-
-    /// The usual case: the root's line is in charge, and the slot has at most one entry.
-    #[inline(always)]
-    fn lone_entry(&self, hash: Hash36) -> Result<Option<Held<K, V>>, Lost> {
-        if sync::slow_path_is_forced() {
-            return Err(Lost);
-        }
-        let Some(pinned) = self.pin_root()? else { return Ok(None) };
-        // SAFETY: it has been the root.
-        let line = unsafe { pinned.table().line_of(hash) };
-        let control = line.control();
-        let Some(index) = control.slot_of(hash.fingerprint()) else {
-            return if control.is_frozen() { Err(Lost) } else { Ok(None) };
-        };
-        // A slot that is not frozen is in charge, whatever has happened to the rest of its line.
-        let slot = line.slot(index);
-        let word = slot.load();
-        if !word.is_plain() {
-            return Err(Lost);
-        }
-        if word.is_empty() {
-            return Ok(None);
-        }
-        let hazard = word.hazard();
-        // SAFETY: it was still linked after the hazard was published.
-        Ok(Some(unsafe { Held::new(slot.confirm(word).ok_or(Lost)?, hazard) }))
     }
 
     #[inline(never)]
@@ -118,7 +92,7 @@ impl<K, V> RawMap<K, V> {
             };
             let (line, index) = (
                 hash.line(located.pinned.table().shift),
-                located.control.slot_of(hash.fingerprint()),
+                located.control.slot_of(hash.fingerprint()).map(SlotIndex::get),
             );
             let Some(slot) = located.slot(hash) else { return Ok([Some(line), None, None]) };
             // SAFETY: the view protects each entry that it offers.

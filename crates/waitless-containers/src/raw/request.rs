@@ -218,7 +218,7 @@ impl<K: Eq, V> RawMap<K, V> {
         let removed = found.as_ref().map(|found| found.1.entry);
         if self.propose(request, slot, view.word, after, found.map(|found| found.1)) {
             // SAFETY: our proposal replaced them, and has left the slot.
-            unsafe { self.changed(&located, view.word, removed, with.is_some()) };
+            unsafe { self.changed(located.pinned.table(), view.word, removed, with.is_some()) };
         }
         Ok(())
     }

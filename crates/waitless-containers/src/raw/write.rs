@@ -10,6 +10,7 @@ use super::entry::{Entry, Fresh, Hash36, Held, Successor};
 use super::group::{self, Member};
 use super::locate::{Located, Lost};
 use super::request::Refusal;
+use super::table::TableRef;
 use super::view::View;
 use super::word::{Kind, Slot, Word};
 
@@ -62,7 +63,7 @@ impl<K, V> RawMap<K, V> {
     #[inline(always)]
     pub(super) unsafe fn changed(
         &self,
-        located: &Located,
+        table: TableRef<'_>,
         before: Word,
         removed: Option<Entry<K, V>>,
         added: bool,
@@ -77,13 +78,9 @@ impl<K, V> RawMap<K, V> {
                     self.garbage.retire_as(me, entry.retired());
                 }
             }
-            self.count(
-                me,
-                located.pinned.table(),
-                isize::from(added) - isize::from(removed.is_some()),
-            );
+            self.count(me, table, isize::from(added) - isize::from(removed.is_some()));
         });
-        self.push_migration(located.pinned.table());
+        self.push_migration(table);
     }
 }
 
@@ -92,6 +89,20 @@ impl<K: Eq, V> RawMap<K, V> {
     #[inline]
     pub(crate) fn insert(&self, fresh: Fresh<K, V>) -> Option<Held<K, V>> {
         self.requests.help(self);
+        // SAFETY: the new entry is still ours whenever its key is compared.
+        match self.insert_directly(fresh.hash(), fresh.entry(), |key| {
+            key == unsafe { fresh.entry().key() }
+        }) {
+            Ok(old) => {
+                mem::forget(fresh);
+                old
+            }
+            Err(Lost) => self.insert_anywhere(fresh),
+        }
+    }
+
+    #[inline(never)]
+    fn insert_anywhere(&self, fresh: Fresh<K, V>) -> Option<Held<K, V>> {
         let mut fresh = Some(fresh);
         progress::fast_path(|| self.try_link(&mut fresh, true).ok())
             .unwrap_or_else(|| self.request_insert(fresh.expect("a lost attempt keeps the entry")))
@@ -130,7 +141,12 @@ impl<K: Eq, V> RawMap<K, V> {
             mem::forget(fresh.take());
             // SAFETY: our exchange replaced them.
             unsafe {
-                self.changed(&located, view.word, found.as_ref().map(|found| found.1.entry), true)
+                self.changed(
+                    located.pinned.table(),
+                    view.word,
+                    found.as_ref().map(|found| found.1.entry),
+                    true,
+                )
             };
         }
         Ok(found.map(|found| found.1))
@@ -140,6 +156,11 @@ impl<K: Eq, V> RawMap<K, V> {
     #[inline]
     pub(crate) fn remove(&self, hash: Hash36, is_it: impl Fn(&K) -> bool) -> Option<Held<K, V>> {
         self.requests.help(self);
+        self.remove_directly(hash, &is_it).unwrap_or_else(|Lost| self.remove_anywhere(hash, is_it))
+    }
+
+    #[inline(never)]
+    fn remove_anywhere(&self, hash: Hash36, is_it: impl Fn(&K) -> bool) -> Option<Held<K, V>> {
         let attempt = || {
             let Some(located) = self.locate(hash)? else { return Ok(None) };
             let Some(slot) = located.slot(hash) else { return Ok(None) };
@@ -149,7 +170,7 @@ impl<K: Eq, V> RawMap<K, V> {
             if let Some((_, held)) = &found {
                 self.commit(slot, &view, &found, None)?;
                 // SAFETY: our exchange replaced them.
-                unsafe { self.changed(&located, view.word, Some(held.entry), false) };
+                unsafe { self.changed(located.pinned.table(), view.word, Some(held.entry), false) };
             }
             Ok::<_, Lost>(found.map(|found| found.1))
         };
@@ -230,7 +251,12 @@ impl<K: Eq, V> RawMap<K, V> {
             let old = found.map(|found| found.1);
             // SAFETY: our exchange replaced them.
             unsafe {
-                self.changed(&located, view.word, old.as_ref().map(|old| old.entry), new.is_some())
+                self.changed(
+                    located.pinned.table(),
+                    view.word,
+                    old.as_ref().map(|old| old.entry),
+                    new.is_some(),
+                )
             };
             Ok::<_, Lost>(match new {
                 Some(new) => Written::Set { old, new },

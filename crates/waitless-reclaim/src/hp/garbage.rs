@@ -50,6 +50,7 @@ impl Garbage {
     ///
     /// As for `retire`.
     #[doc(hidden)]
+    #[inline]
     pub unsafe fn retire_as(&self, me: &Thread, object: Retired) {
         let list = self.lists.mine(me);
         list.retire(me, object, || _ = self.adopt(me, list));

@@ -56,6 +56,16 @@ impl Hazard {
         Self { slot }
     }
 
+    /// [`publishing`](Self::publishing) and [`new`](Self::new) for little more than the price of
+    /// one: a short-lived hazard on a container, and a slot for what is found in it.
+    #[inline(always)]
+    pub fn publishing_with_spare<T>(address: NonNull<T>) -> (Self, Self) {
+        let [slot, spare] = slots::take_pair(address.as_ptr().cast());
+        // ORDERING: as in `publishing`.
+        barrier::light();
+        (Self { slot }, Self { slot: spare })
+    }
+
     /// Publishes `address`, in place of the last one.
     #[inline(always)]
     pub fn publish<T>(&mut self, address: NonNull<T>) {

@@ -25,6 +25,8 @@ struct Private {
     queue: VecDeque<Retired>,
     /// How many at the front of the queue were retired before `protected` was read.
     sealed: usize,
+    /// How many of those can go out one for one, with nothing else to do. Zero while collecting.
+    steady: usize,
     /// How many have been added since the last seal.
     fresh: usize,
     large: Vec<Retired>,
@@ -51,7 +53,7 @@ impl Private {
 
     #[inline]
     fn add(&mut self, object: Retired) {
-        if object.size() >= LARGE || object.is_in_pieces() {
+        if !object.is_below(LARGE) {
             self.large.push(object);
             self.urgent = true;
         } else {
@@ -104,9 +106,47 @@ impl List {
     }
 
     /// Adds `object` and examines a few. `adopt` is called before each seal.
-    #[inline]
+    #[inline(always)]
     pub(super) fn retire(&self, me: &Thread, object: Retired, adopt: impl Fn()) {
+        // Nearly always, one comes in and one goes out, and nothing else needs looking at.
+        let oldest = self.private(me, |private| {
+            if private.steady == 0
+                || !object.is_below(LARGE)
+                || private.queue[0].is_among(&private.protected)
+            {
+                return Err(object);
+            }
+            let oldest = private.queue.pop_front().expect("a steady list has sealed objects");
+            private.queue.push_back(object);
+            (private.sealed, private.fresh, private.collecting) =
+                (private.sealed - 1, private.fresh + 1, true);
+            private.total = private.total.saturating_add(1);
+            Ok((oldest, mem::take(&mut private.steady) - 1))
+        });
+        match oldest {
+            Err(object) => self.retire_unsteadily(me, object, &adopt),
+            Ok((oldest, steady)) => {
+                // SAFETY: it was retired before a scan that did not find it.
+                let kept = unsafe { oldest.free(false) };
+                let quiet = self.private(me, |private| {
+                    let quiet = kept.is_none() && private.budget == 0;
+                    if quiet {
+                        (private.steady, private.collecting) = (steady, false);
+                    }
+                    kept.into_iter().for_each(|kept| private.queue.push_back(kept));
+                    quiet
+                });
+                if !quiet {
+                    self.collect(me, &adopt);
+                }
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn retire_unsteadily(&self, me: &Thread, object: Retired, adopt: &dyn Fn()) {
         let nested = self.private(me, |private| {
+            private.steady = 0;
             private.add(object);
             private.total = private.total.saturating_add(1);
             // What a destructor retires is paid for by the call that ran it, without recursion.
@@ -126,12 +166,13 @@ impl List {
             let start = !private.collecting && (waiting || !private.crumbling.is_empty());
             if start {
                 (private.collecting, private.urgent) = (true, private.urgent || waiting);
+                private.steady = 0;
             }
             start
         });
         if start {
             self.crumble(me);
-            self.collect(me, || ());
+            self.collect(me, &|| ());
         }
     }
 
@@ -141,12 +182,13 @@ impl List {
             let start = !private.collecting && private.len() > 0;
             if start {
                 (private.collecting, private.urgent, private.budget) = (true, true, private.len());
+                private.steady = 0;
             }
             start.then(|| private.len().wrapping_sub(private.total))
         });
         before.is_some_and(|before| {
             while self.crumble(me) {}
-            self.collect(me, || ());
+            self.collect(me, &|| ());
             self.private(me, |private| {
                 private.len().wrapping_sub(private.total) != before || !private.crumbling.is_empty()
             })
@@ -167,11 +209,11 @@ impl List {
         true
     }
 
-    #[inline]
-    fn collect(&self, me: &Thread, adopt: impl Fn()) {
+    #[inline(never)]
+    fn collect(&self, me: &Thread, adopt: &dyn Fn()) {
         loop {
             match self.private(me, Self::next_step) {
-                Step::Seal if self.seal(me, &adopt) => {}
+                Step::Seal if self.seal(me, adopt) => {}
                 Step::Free(object) => {
                     // SAFETY: it was retired before a scan that did not find it.
                     if let Some(kept) = unsafe { object.free(false) } {
@@ -184,6 +226,10 @@ impl List {
         }
         self.private(me, |private| {
             (private.collecting, private.budget) = (false, 0);
+            let calm = !private.urgent
+                && private.crumbling.is_empty()
+                && private.queue.len() <= private.batch();
+            private.steady = if calm { private.sealed } else { 0 };
             self.count(private);
         });
     }
@@ -247,11 +293,13 @@ impl List {
                         .or_else(|| from.queue.pop_back())
                 });
                 objects.take(ADOPT).for_each(|object| to.add(object));
+                to.steady = 0;
                 self.count(to);
             });
             if from.queue.is_empty() {
                 from.queue = VecDeque::new();
             }
+            from.steady = 0;
             from.sealed = from.sealed.min(from.queue.len());
             from.fresh = from.fresh.min(from.queue.len());
             other.count(from);

@@ -85,6 +85,12 @@ impl Retired {
         self.size & !IN_PIECES
     }
 
+    /// Whether it is smaller than `size`, and not in pieces.
+    #[inline]
+    pub(super) fn is_below(&self, size: usize) -> bool {
+        self.size < size
+    }
+
     /// Whether one of the sorted `addresses` lies inside the object.
     #[inline]
     pub(super) fn is_among(&self, addresses: &[usize]) -> bool {

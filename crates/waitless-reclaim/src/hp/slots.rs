@@ -61,6 +61,18 @@ pub(super) fn take(address: *mut ()) -> &'static Slot {
     take_any(address)
 }
 
+/// Two slots, filled with `address` and with `IDLE`. The first is one that `take` leaves for last.
+#[inline(always)]
+pub(super) fn take_pair(address: *mut ()) -> [&'static Slot; 2] {
+    if let Some([first, .., last]) = thread::own_hazard_slots()
+        && is_free(first) & is_free(last)
+    {
+        return [fill(last, address), fill(first, IDLE)];
+    }
+    std::hint::cold_path();
+    [take_any(address), take_any(IDLE)]
+}
+
 #[inline(always)]
 pub(super) fn fill(slot: &Slot, address: *mut ()) -> &Slot {
     // ORDERING: Release pairs with the Acquire in `scan`: reads of what the slot held before

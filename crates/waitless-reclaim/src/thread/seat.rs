@@ -97,7 +97,7 @@ pub struct Thread {
 impl Thread {
     /// Runs `work` in the calling thread's seat. Calls may nest, and work in thread-local
     /// destructors, where an outermost call may take a seat for its own length: one step per seat.
-    #[inline]
+    #[inline(always)]
     pub fn with<R>(work: impl FnOnce(&Self) -> R) -> R {
         let (seat, borrowed) = match CURRENT.with(Cell::get) {
             Some(seat) => (seat, false),
