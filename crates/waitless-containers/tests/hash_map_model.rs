@@ -18,7 +18,7 @@ fn run(rng: &mut Rng, mask: u64, rate: u32, keys: u64, steps: u64) {
         #[cfg(waitless_sched)]
         waitless_reclaim::sync::force_slow_path(rng.bool());
         // Phases of filling and of emptying, so that the table grows and shrinks.
-        let (key, filling) = (rng.u64(..keys), step / (4 * keys) % 2 == 0);
+        let (key, filling) = (rng.u64(..keys), (step / (4 * keys)).is_multiple_of(2));
         let boxed = Box::new(key);
         match rng.u8(..10) {
             0 => assert_eq!(map.get(&key).map(|entry| **entry), model.get(&key).copied()),
@@ -93,4 +93,29 @@ fn agrees_with_std_while_it_grows_and_shrinks() {
 #[test]
 fn agrees_with_std_when_hashes_collide() {
     seeded(|rng| [0, 1, 0xf, 0xff0].into_iter().for_each(|mask| run(rng, mask, 1, 300, 8000)));
+}
+
+/// The most keys that share one slot.
+fn crowding(map: &HashMap<u64, ()>) -> usize {
+    map.keys().map(|key| map.position(&*key, 2).unwrap() + 1).max().unwrap()
+}
+
+#[test]
+fn removing_in_iteration_order_leaves_the_rest_spread_out() {
+    let map: HashMap<u64, ()> = (0..100_000).map(|key| (key, ())).collect();
+    map.iter().take(99_700).for_each(|entry| _ = map.remove(entry.key()));
+    assert!(crowding(&map) < 10, "after one long pass");
+    for key in 100_000..150_000 {
+        map.remove(map.iter().next().unwrap().key());
+        map.insert(key, ());
+    }
+    assert!(crowding(&map) < 10, "after evicting the first entry many times");
+}
+
+#[test]
+fn an_unchanged_map_iterates_in_one_order_even_while_reads_finish_a_resize() {
+    let map: HashMap<u64, u64> = (0..4700).map(|key| (key, key)).collect();
+    let before: Vec<u64> = map.keys().map(|key| *key).collect();
+    assert!((0..4700).all(|key| map.contains_key(&key)));
+    assert!(map.values().map(|value| *value).eq(before));
 }

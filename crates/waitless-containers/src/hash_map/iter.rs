@@ -5,13 +5,10 @@ use std::iter::FusedIterator;
 use std::ops::Deref;
 
 use super::{HashMap, Ref};
-use crate::raw::{Batch, Drain, Hash36, RawMap};
+use crate::raw::{Drain, RawMap, Walk};
 
 /// The entries of a map, from [`HashMap::iter`].
-pub struct Iter<'a, K, V> {
-    map: &'a RawMap<K, V>,
-    batch: Batch<K, V>,
-}
+pub struct Iter<'a, K, V>(Walk<'a, K, V>);
 
 // SAFETY: it is a shared map and some `Ref`s.
 unsafe impl<K: Send + Sync, V: Send + Sync> Send for Iter<'_, K, V> {}
@@ -20,7 +17,7 @@ unsafe impl<K, V> Sync for Iter<'_, K, V> {}
 
 impl<'a, K, V> Iter<'a, K, V> {
     pub(super) fn new(map: &'a RawMap<K, V>) -> Self {
-        Self { map, batch: Batch { next: Some(Hash36::FIRST), ..Batch::default() } }
+        Self(Walk::new(map))
     }
 }
 
@@ -28,10 +25,7 @@ impl<'a, K, V> Iterator for Iter<'a, K, V> {
     type Item = Ref<'a, K, V>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        while self.batch.entries.is_empty() {
-            self.batch = self.map.batch(self.batch.next?);
-        }
-        self.batch.entries.pop().map(Ref::new)
+        self.0.next().map(Ref::new)
     }
 }
 

@@ -33,7 +33,8 @@ use crate::raw::{Fresh, Hash36, RawMap, Refusal};
 /// The table grows and shrinks a few lines at a time, as a side job of other operations. A replaced
 /// or removed entry is dropped once its `Ref`s are gone, by a later operation of the same thread.
 /// Each thread leaves up to about 1,024 waiting, and fewer in a map that it has used little;
-/// [`reclaim`](Self::reclaim) frees them now. When the map's own `drop` returns, every key and
+/// [`reclaim`](Self::reclaim) frees them now. That batch grows by one for every four `Ref`s that the
+/// process has ever held at once, so hold great numbers of entries as [`Accessor`]s. When the map's own `drop` returns, every key and
 /// value that it ever held has been dropped exactly once, forgotten guards or not.
 ///
 /// # Progress
@@ -90,7 +91,7 @@ impl<K, V, S> HashMap<K, V, S> {
         &self.hasher
     }
 
-    /// The entries, in no particular order.
+    /// The entries, in an order that is arbitrary, and the same for as long as the map does not change.
     ///
     /// A key that is present throughout is seen exactly once, whatever is written or resized
     /// meanwhile. No key is seen twice. The iterator reads a few entries ahead, so one that it yields

@@ -27,18 +27,11 @@ pub(crate) const MAX_ACCESSORS: u64 = 50_000_000;
 pub(crate) struct Hash36(u64);
 
 impl Hash36 {
-    pub(crate) const FIRST: Self = Self(0);
     pub(super) const LINE_BITS: u8 = 28;
 
     #[inline(always)]
     pub(super) fn new(hash: u64) -> Self {
         Self(hash >> Self::LINE_BITS << Self::LINE_BITS)
-    }
-
-    /// The first hash whose leading `bits` are `prefix`, if that fits in so many.
-    #[cfg(feature = "rayon")]
-    pub(crate) fn first_with(prefix: u64, bits: u32) -> Option<Self> {
-        prefix.checked_mul(1 << (64 - bits)).map(Self::new)
     }
 
     /// Its line in a table whose `shift` is 64 less its bits.
@@ -111,8 +104,8 @@ impl<K, V> Entry<K, V> {
 
     #[inline(always)]
     unsafe fn owner(self) -> *mut Full<K, V> {
-        // SAFETY: see the type.
         if self.0.is_derived() {
+            // SAFETY: see the type.
             unsafe { (*self.0.pointer::<Derived<K, V>>()).owner.as_ptr() }
         } else {
             self.0.untagged()

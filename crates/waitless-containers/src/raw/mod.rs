@@ -18,10 +18,12 @@ mod request;
 mod size;
 mod table;
 mod view;
+mod walk;
 mod word;
 mod write;
 
 use std::marker::PhantomData;
+use std::panic::RefUnwindSafe;
 
 use waitless_reclaim::hp::{self, Garbage};
 use waitless_reclaim::progress::Announcements;
@@ -30,10 +32,12 @@ use waitless_reclaim::thread::PerThread;
 
 pub(crate) use self::drain::Drain;
 pub(crate) use self::entry::{Counted, Fresh, Hash36, Held};
-pub(crate) use self::read::Batch;
 pub(crate) use self::request::Refusal;
 use self::size::Tally;
 use self::table::Table;
+#[cfg(feature = "rayon")]
+pub(crate) use self::walk::Route;
+pub(crate) use self::walk::Walk;
 pub(crate) use self::write::{Decision, Written};
 use crate::builder::CapacityError;
 
@@ -51,12 +55,15 @@ pub(crate) struct RawMap<K, V> {
     garbage: Garbage,
     tallies: PerThread<Tally>,
     /// Owned, and invariant: a shared map takes keys and values in.
-    owns: PhantomData<((K, V), fn(K, V))>,
+    owns: PhantomData<std::cell::UnsafeCell<(K, V)>>,
 }
 
 // SAFETY: a shared map lends keys and values to every thread (`Sync`), and any thread may drop them
 // (`Send`).
 unsafe impl<K: Send + Sync, V: Send + Sync> Sync for RawMap<K, V> {}
+
+/// A panic in the user's code leaves every operation either done or not begun.
+impl<K: RefUnwindSafe, V: RefUnwindSafe> RefUnwindSafe for RawMap<K, V> {}
 
 impl<K, V> RawMap<K, V> {
     /// A map that holds `capacity` entries without growing, and never shrinks below that.

@@ -66,9 +66,8 @@ impl<K, V> RawMap<K, V> {
     #[cold]
     pub(super) fn resolve(&self, slot: &Slot, word: Word) {
         // SAFETY: a slot holds only this kind of proposal, whose owner keeps it until it has left.
-        if let Some(proposal) =
-            unsafe { Shared::<Proposal>::watch(word.pointer(), || slot.load().thawed() == word) }
-        {
+        let watched = unsafe { Shared::watch(word.pointer(), || slot.load().thawed() == word) };
+        if let Some(proposal) = watched {
             Self::decide(slot, word, &proposal);
         }
     }

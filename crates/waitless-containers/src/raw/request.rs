@@ -114,7 +114,9 @@ impl Answer {
         unsafe {
             let outcome = (*ticket.0).take();
             (*ticket.0).write(Outcome::default());
-            outcome.panic.map(panic::resume_unwind);
+            if let Some(payload) = outcome.panic {
+                panic::resume_unwind(payload);
+            }
             let entries =
                 outcome.entries.into_iter().map(|(word, hazard)| Held::new(word, hazard)).collect();
             (Batch { entries, next: outcome.next }, refused)
@@ -193,8 +195,8 @@ impl<K: Eq, V> RawMap<K, V> {
         let located = self.locate_for_insert(hash)?;
         let slot = located.bind(hash)?;
         let mut view = View::new(slot, self.settled(slot)?)?;
-        // SAFETY: the view protects each entry that it offers.
         let search = || {
+            // SAFETY: the view protects each entry that it offers.
             view.find::<K, V>(hash, |entry| entry.0 == subject.0 || unsafe { entry.key() } == key)
         };
         let found = match panic::catch_unwind(AssertUnwindSafe(search)) {
@@ -231,8 +233,8 @@ impl<K: Eq, V> RawMap<K, V> {
     /// Announces the insertion of `fresh`. If it is not linked, its value comes back.
     fn request_link(&self, action: Action, fresh: Fresh<K, V>) -> (Option<Held<K, V>>, Option<V>) {
         let request = self.request(action, fresh.entry().0, fresh.entry().0.hazard());
-        // SAFETY: we are the owner.
         let answer = panic::catch_unwind(AssertUnwindSafe(|| {
+            // SAFETY: we are the owner.
             unsafe { request.answer.take() }.0.entries.pop()
         }));
         let value =

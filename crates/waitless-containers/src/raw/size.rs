@@ -16,7 +16,7 @@ const SMALL_BITS: u8 = if waitless_reclaim::sync::UNDER_TEST { 1 } else { 3 };
 const NUDGE_LINES: usize = 2048;
 
 /// How many entries a table of 2^`bits` lines takes before it grows: 4.5 to a line, at which about
-/// one key in twelve shares its slot. Loom cannot afford that many.
+/// one key in eight shares its slot. Loom cannot afford that many.
 fn capacity(bits: u8) -> usize {
     if cfg!(waitless_loom) { 1 << bits } else { 9 << (bits - 1) }
 }
@@ -31,6 +31,7 @@ pub(super) fn bits_for(entries: usize) -> Option<u8> {
 #[derive(Default)]
 pub(super) struct Tally {
     len: AtomicUsize,
+    removals: AtomicUsize,
     /// What `len` was when this seat last weighed the table.
     weighed: AtomicUsize,
 }
@@ -43,6 +44,13 @@ impl<K, V> RawMap<K, V> {
             .iter()
             .fold(0, |sum: usize, tally| sum.wrapping_add(tally.len.load(Ordering::Relaxed)));
         sum.cast_signed().max(0).cast_unsigned()
+    }
+
+    /// How many entries have been removed, wrapping.
+    pub(super) fn removals(&self) -> usize {
+        self.tallies
+            .iter()
+            .fold(0, |sum, tally| sum.wrapping_add(tally.removals.load(Ordering::Relaxed)))
     }
 
     /// How many entries fit before the newest table grows.
@@ -75,6 +83,11 @@ impl<K, V> RawMap<K, V> {
         let tally = self.tallies.mine(me);
         let len = tally.len.load(Ordering::Relaxed).wrapping_add_signed(change);
         tally.len.store(len, Ordering::Relaxed);
+        if change < 0 {
+            tally
+                .removals
+                .store(tally.removals.load(Ordering::Relaxed).wrapping_add(1), Ordering::Relaxed);
+        }
         let moved = len.wrapping_sub(tally.weighed.load(Ordering::Relaxed)).cast_signed();
         if moved.unsigned_abs() > table.lines() / 32 {
             tally.weighed.store(len, Ordering::Relaxed);

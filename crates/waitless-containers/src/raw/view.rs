@@ -7,6 +7,9 @@ use super::group::{self, Member};
 use super::locate::Lost;
 use super::word::{Kind, Slot, Word};
 
+/// An entry that was searched for, and its rank in the slot.
+pub(super) type Found<K, V> = Option<(usize, Held<K, V>)>;
+
 /// What a slot held at one moment, with a hazard on it. An entry is retired only after it has left
 /// its slot, so finding the slot unchanged after publishing a member protects that too.
 pub(super) struct View<'a> {
@@ -40,7 +43,7 @@ impl<'a> View<'a> {
         &mut self,
         hash: Hash36,
         mut is_it: impl FnMut(Entry<K, V>) -> bool,
-    ) -> Result<Option<(usize, Held<K, V>)>, Lost> {
+    ) -> Result<Found<K, V>, Lost> {
         if let Some(members) = self.group() {
             return self.find_member(members, hash, &mut is_it);
         }
@@ -57,7 +60,7 @@ impl<'a> View<'a> {
         members: &[Member],
         hash: Hash36,
         is_it: &mut impl FnMut(Entry<K, V>) -> bool,
-    ) -> Result<Option<(usize, Held<K, V>)>, Lost> {
+    ) -> Result<Found<K, V>, Lost> {
         for (rank, member) in members.iter().enumerate().filter(|(_, member)| member.hash == hash) {
             let held = self.hold(member.entry)?;
             if is_it(held.entry) {
@@ -106,8 +109,8 @@ impl<'a> View<'a> {
         let members = match self.group() {
             Some(members) => members,
             None => {
-                // SAFETY: the entry did not match, so the view has kept its hazard.
                 lone = [Member {
+                    // SAFETY: the entry did not match, so the view has kept its hazard.
                     hash: unsafe { Entry::<K, V>::new(self.word).hash() },
                     entry: self.word,
                 }];

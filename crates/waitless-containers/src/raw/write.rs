@@ -11,7 +11,7 @@ use super::group::{self, Member};
 use super::locate::{Located, Lost};
 use super::request::Refusal;
 use super::table::TableRef;
-use super::view::View;
+use super::view::{Found, View};
 use super::word::{Kind, Slot, Word};
 
 /// What a caller's closure wants done with a key.
@@ -27,8 +27,6 @@ pub(crate) enum Written<K, V> {
     Set { old: Option<Held<K, V>>, new: Held<K, V> },
     Removed(Held<K, V>),
 }
-
-type Found<K, V> = Option<(usize, Held<K, V>)>;
 
 impl<K, V> RawMap<K, V> {
     /// The line of `hash`, for an operation that may add a key.
@@ -89,8 +87,8 @@ impl<K: Eq, V> RawMap<K, V> {
     #[inline]
     pub(crate) fn insert(&self, fresh: Fresh<K, V>) -> Option<Held<K, V>> {
         self.requests.help(self);
-        // SAFETY: the new entry is still ours whenever its key is compared.
         match self.insert_directly(fresh.hash(), fresh.entry(), |key| {
+            // SAFETY: the new entry is still ours whenever its key is compared.
             key == unsafe { fresh.entry().key() }
         }) {
             Ok(old) => {
