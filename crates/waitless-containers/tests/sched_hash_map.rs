@@ -4,6 +4,7 @@
 mod common;
 mod hash_map_support;
 
+use std::cell::RefCell;
 use std::hash::{Hash, Hasher};
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
@@ -12,6 +13,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::thread::{self, ThreadId};
 
 use common::Masked;
+use equivalent::Equivalent;
 use hash_map_support::{Start, World};
 use waitless_containers::hash_map::{HashMap, TryRemoveError};
 use waitless_testkit::{Drops, Scenario, Strategy, Tracked, Turn};
@@ -105,7 +107,8 @@ fn one_key() -> Plain {
 /// Each kind of writer is the only rival in turn, so each must do its own helping.
 #[test]
 fn no_writer_starves_an_operation_on_its_key() {
-    let rivals: [(&str, fn(&Plain)); 4] = [
+    type Rival = fn(&Plain);
+    let rivals: [(&str, Rival); 4] = [
         ("insert", |map| _ = map.insert(0, 1)),
         ("update", |map| _ = map.update(&0, |old| old + 1)),
         ("remove", |map| _ = (map.remove(&0), map.try_insert(0, 1))),
@@ -184,6 +187,57 @@ fn no_change_through_an_accessor_is_lost_to_try_remove() {
             let left = map.get(&0).unwrap().load(Relaxed);
             assert_eq!(counts.added.into_inner(), counts.evicted.into_inner() + left);
         })
+        .run();
+}
+
+/// Looks for key 0, and lets other threads move while it is being compared.
+struct Dawdler<'a, 'b>(RefCell<&'a mut Turn<'b>>, &'a Plain);
+
+impl Dawdler<'_, '_> {
+    fn dawdle(&self) {
+        let mut turn = self.0.borrow_mut();
+        for _ in 0..turn.rng().u8(1..24) {
+            turn.op("len", || self.1.len());
+        }
+    }
+}
+
+impl Equivalent<u64> for Dawdler<'_, '_> {
+    fn equivalent(&self, key: &u64) -> bool {
+        self.dawdle();
+        *key == 0
+    }
+}
+
+impl Hash for Dawdler<'_, '_> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(0);
+    }
+}
+
+/// The window is one step wide: `access` has found the entry, and counts itself just after
+/// `try_remove` has read the count. Few schedules would hit it without the dawdling.
+#[test]
+fn an_access_that_try_remove_overlooked_gives_way() {
+    Scenario::new("HashMap, late access", one_key)
+        .thread(|map, turn| {
+            _ = turn.op("try_remove", || map.try_remove(&0).is_ok());
+            turn.op("try_insert", || map.try_insert(0, 0).is_ok());
+        })
+        .thread(|map, turn| {
+            let key = Dawdler(RefCell::new(turn), map);
+            let accessor = map.access(&key);
+            key.dawdle();
+            if let Some(held) = accessor {
+                let present = map.get(&0).is_some_and(|now| std::ptr::eq(&*now, &*held));
+                assert!(present, "`try_remove` took an entry that has an accessor");
+            }
+        })
+        .strategies(&[Strategy::Harass])
+        .rounds(3)
+        .burst(1)
+        .schedules(1600)
+        .bound(1500)
         .run();
 }
 
