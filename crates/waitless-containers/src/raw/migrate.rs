@@ -7,7 +7,7 @@
 
 use smallvec::SmallVec;
 use waitless_reclaim::hp::Hazard;
-use waitless_reclaim::sync::Ordering;
+use waitless_reclaim::sync::{self, Ordering};
 
 use super::RawMap;
 use super::entry::{Entry, Hash36};
@@ -125,6 +125,7 @@ impl<K, V> RawMap<K, V> {
                     self.resolve(slot, word);
                     word = slot.load().thawed();
                 }
+                sync::prefetch(word.pointer());
                 words.extend((!word.is_empty()).then_some(word));
             }
         }

@@ -118,6 +118,8 @@ impl List {
             }
             let oldest = private.queue.pop_front().expect("a steady list has sealed objects");
             private.queue.push_back(object);
+            // A batch ago is long enough to have left the cache, or the TLB.
+            private.queue.get(1).inspect(|soon| soon.prefetch());
             (private.sealed, private.fresh, private.collecting) =
                 (private.sealed - 1, private.fresh + 1, true);
             private.total = private.total.saturating_add(1);

@@ -91,6 +91,11 @@ impl Retired {
         self.size < size
     }
 
+    #[inline]
+    pub(super) fn prefetch(&self) {
+        crate::sync::prefetch(self.start);
+    }
+
     /// Whether one of the sorted `addresses` lies inside the object.
     #[inline]
     pub(super) fn is_among(&self, addresses: &[usize]) -> bool {
