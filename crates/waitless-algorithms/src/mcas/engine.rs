@@ -1,0 +1,119 @@
+//! Running rows: first alone, by [`claim`]ing the words, and then [`helped`].
+
+use std::ptr::NonNull;
+
+use waitless_reclaim::progress;
+use waitless_reclaim::rc::{self, Contents};
+use waitless_reclaim::sync;
+
+use super::{claim, helped};
+
+/// As an expected value, anything matches. As a new value, the word keeps the one it has.
+pub(super) const ANY: u64 = u64::MAX;
+
+/// How many times a thread looks for another's claim to go away, before it takes it out itself. A
+/// running owner needs about this long, and a stalled one costs no more.
+const PATIENCE: usize = if sync::UNDER_TEST { 0 } else { 24 };
+
+#[derive(Clone, Copy)]
+#[doc(alias = "CasRow")]
+pub(super) struct Row {
+    word: NonNull<rc::Word>,
+    pub(super) expected: u64,
+    pub(super) new: u64,
+}
+
+// SAFETY: the pointer is only followed by the unsafe `word`, and a word is `Sync`.
+unsafe impl Send for Row {}
+// SAFETY: as above.
+unsafe impl Sync for Row {}
+
+impl Row {
+    /// Fills the unused part of an array. It is about no word.
+    pub(super) const NONE: Self = Self { word: NonNull::dangling(), expected: 0, new: 0 };
+
+    #[inline]
+    pub(super) fn new(word: &rc::Word, expected: u64, new: u64) -> Self {
+        Self { word: word.into(), expected, new }
+    }
+
+    #[inline]
+    pub(super) fn key(&self) -> usize {
+        self.word.addr().get()
+    }
+
+    /// # Safety
+    ///
+    /// The word must still be borrowed.
+    #[inline]
+    pub(super) unsafe fn word(&self) -> &rc::Word {
+        // SAFETY: the caller's promise.
+        unsafe { self.word.as_ref() }
+    }
+}
+
+#[inline]
+pub(super) fn key_of(word: &rc::Word) -> usize {
+    std::ptr::from_ref(word).addr()
+}
+
+/// A row that differed, and the value that it held.
+#[derive(Clone, Copy)]
+pub(super) struct Differs {
+    pub(super) row: usize,
+    pub(super) found: u64,
+}
+
+/// Waits a little for the descriptor `seen` to leave `word`, and then removes it.
+#[cold]
+pub(super) fn clear(word: &rc::Word, seen: Contents) {
+    let stays = (0..PATIENCE).all(|_| {
+        std::hint::spin_loop();
+        word.peek() == seen
+    });
+    if stays {
+        // Too deep a nesting only costs this attempt: announced work counts from zero.
+        _ = word.remove_descriptor(seen);
+    }
+}
+
+/// Applies `rows`, none of which uses [`ANY`].
+///
+/// # Safety
+///
+/// Their words must be distinct, and borrowed throughout.
+#[inline]
+pub(super) unsafe fn execute(rows: &[Row]) -> Result<(), Differs> {
+    rc::announcements().help(&());
+    // SAFETY: the caller's promise.
+    unsafe {
+        progress::fast_path(|| claim::attempt(rows))
+            .unwrap_or_else(|| helped::execute(rows, |_, _| ()))
+    }
+}
+
+/// Applies one row, whose expected value may be [`ANY`], and returns the value that it replaced.
+/// One word needs no descriptor.
+#[inline]
+pub(super) fn execute_one(word: &rc::Word, expected: u64, new: u64) -> Result<u64, u64> {
+    rc::announcements().help(&());
+    let attempt = || {
+        let seen = word.peek();
+        let Some(value) = seen.value() else {
+            clear(word, seen);
+            return None;
+        };
+        if expected != ANY && value != expected {
+            return Some(Err(value));
+        }
+        word.compare_exchange(seen, new).ok().map(|()| Ok(value))
+    };
+    progress::fast_path(attempt).unwrap_or_else(|| {
+        let mut replaced = expected;
+        // SAFETY: there is one word, which is borrowed.
+        let result = unsafe {
+            helped::execute(&[Row::new(word, expected, new)], |_, found| replaced = found)
+        };
+        result.map(|()| replaced).map_err(|differs| differs.found)
+    })
+}

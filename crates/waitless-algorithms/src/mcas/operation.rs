@@ -1,0 +1,219 @@
+//! Building an operation, a row at a time.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::marker::PhantomData;
+
+use smallvec::SmallVec;
+use waitless_reclaim::rc;
+
+use super::cell::Node;
+use super::engine::{self, Row};
+use super::error::check;
+use super::{Error, Guard, Mismatch, Rejected, Word};
+
+/// Up to this many rows, a duplicate is found by looking at them all.
+const SEARCHED: usize = 32;
+
+/// A cell's old and new value. The new one is ours until the operation succeeds.
+struct Replacement {
+    old: u64,
+    new: std::cell::Cell<Option<u64>>,
+    retire: unsafe fn(u64),
+    free: unsafe fn(u64),
+}
+
+impl Drop for Replacement {
+    fn drop(&mut self) {
+        // SAFETY: it was never a cell's value, and late helpers never follow the address.
+        self.new.take().inspect(|&new| unsafe { (self.free)(new) });
+    }
+}
+
+/// A multi-word compare-and-swap: rows of a word, the value that it should hold, and its new value.
+///
+/// Rows may come in any order and any number, from any [`Words`](super::Words) and
+/// [`Cell`](super::Cell)s. Once a thread is warm, an operation of up to 8 words allocates nothing.
+///
+/// # Progress
+///
+/// [`execute`](Self::execute) is linearizable and [wait-free](super#progress). Adding a row touches
+/// nothing shared, and takes time logarithmic in the number of rows.
+///
+/// # Examples
+///
+/// ```
+/// use waitless_algorithms::mcas::{Mcas, Words};
+///
+/// let words = Words::new(3);
+/// let mut operation = Mcas::new();
+/// operation.add(&words[0], 0, 1)?;
+/// operation.add(&words[1], 0, 0)?; // only compares
+/// operation.add(&words[2], 7, 8)?;
+/// assert_eq!(operation.try_execute().unwrap_err().row, 2);
+/// words[2].store(7);
+/// assert!(operation.execute());
+/// assert_eq!(words.snapshot(), [1, 0, 8]);
+/// # Ok::<(), waitless_algorithms::mcas::Error>(())
+/// ```
+///
+/// It cannot outlive its words:
+///
+/// ```compile_fail,E0505
+/// use waitless_algorithms::mcas::{Mcas, Words};
+///
+/// let words = Words::new(1);
+/// let mut operation = Mcas::new();
+/// operation.add(&words[0], 0, 1).unwrap();
+/// drop(words);
+/// operation.execute();
+/// ```
+#[derive(Default)]
+#[doc(alias = "MultiWordCompareAndSwap")]
+pub struct Mcas<'a> {
+    rows: SmallVec<[Row; 8]>,
+    /// What only an operation with many rows or with cells needs.
+    extra: Option<Box<Extra>>,
+    borrows: PhantomData<&'a Word>,
+}
+
+#[derive(Default)]
+struct Extra {
+    /// The row of each word, after the first [`SEARCHED`].
+    later_rows: BTreeMap<usize, usize>,
+    replacements: Vec<Replacement>,
+}
+
+impl<'a> Mcas<'a> {
+    /// An operation with no rows.
+    #[inline]
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// An operation with room for `rows` rows. It takes more if they come.
+    #[inline]
+    pub fn with_capacity(rows: usize) -> Self {
+        let mut operation = Self::new();
+        // It is only a hint, so one that cannot be met is no error.
+        _ = operation.rows.try_reserve_exact(rows);
+        operation
+    }
+
+    /// Adds a row that changes `word` from `expected` to `new`. If they are equal, it only compares.
+    ///
+    /// # Errors
+    ///
+    /// If the word already has a row, or a value is above [`Word::MAX`]. The operation stays as it was.
+    #[inline]
+    #[doc(alias = "add_cas_triple")]
+    pub fn add(&mut self, word: &'a Word, expected: u64, new: u64) -> Result<(), Error> {
+        let row = Row::new(&word.0, check(expected)?, check(new)?);
+        self.admit(&word.0).map(|()| self.rows.push(row))
+    }
+
+    /// Adds a row that replaces the value of a cell with `new`, if it is still the very one that
+    /// `seen` guards. Unless the operation succeeds, `new` is dropped with it.
+    ///
+    /// # Errors
+    ///
+    /// If the cell already has a row. The operation stays as it was, and `new` comes back.
+    pub fn replace<T: Send + Sync + 'static>(
+        &mut self,
+        seen: &'a Guard<'_, T>,
+        new: T,
+    ) -> Result<(), Rejected<T>> {
+        if let Err(error) = self.admit(seen.cell.word()) {
+            return Err(Rejected { error, value: new });
+        }
+        let (old, new) = (seen.bits, Node::leak(new));
+        let replacement = Replacement {
+            old,
+            new: Some(new).into(),
+            retire: Node::<T>::retire,
+            free: Node::<T>::free,
+        };
+        self.extra.get_or_insert_default().replacements.push(replacement);
+        self.rows.push(Row::new(seen.cell.word(), old, new));
+        Ok(())
+    }
+
+    /// Adds a row that only checks that a cell still has the very value that `seen` guards.
+    ///
+    /// # Errors
+    ///
+    /// If the cell already has a row. The operation stays as it was.
+    pub fn compare<T: Send + Sync + 'static>(
+        &mut self,
+        seen: &'a Guard<'_, T>,
+    ) -> Result<(), Error> {
+        let word = seen.cell.word();
+        self.admit(word).map(|()| self.rows.push(Row::new(word, seen.bits, seen.bits)))
+    }
+
+    /// Lets `word` have the next row, unless it has one.
+    #[inline]
+    fn admit(&mut self, word: &rc::Word) -> Result<(), Error> {
+        let (key, next) = (engine::key_of(word), self.rows.len());
+        if let Some(row) = self.rows.iter().take(SEARCHED).position(|row| row.key() == key) {
+            return Err(Error::Duplicate { row });
+        }
+        if next < SEARCHED { Ok(()) } else { self.admit_later(key, next) }
+    }
+
+    #[cold]
+    fn admit_later(&mut self, key: usize, next: usize) -> Result<(), Error> {
+        let row = *self.extra.get_or_insert_default().later_rows.entry(key).or_insert(next);
+        if row == next { Ok(()) } else { Err(Error::Duplicate { row }) }
+    }
+
+    /// Gives every row its new value, at one instant, if each holds its expected one. It returns
+    /// `false`, having changed nothing, only if some row really differed.
+    ///
+    /// The rows stay, so the same operation can be tried again.
+    #[inline]
+    pub fn execute(&self) -> bool {
+        self.try_execute().is_ok()
+    }
+
+    /// [`execute`](Self::execute), for a caller that wants to know which row failed.
+    ///
+    /// # Errors
+    ///
+    /// [`Mismatch`], with the row.
+    #[inline]
+    pub fn try_execute(&self) -> Result<(), Mismatch> {
+        // SAFETY: `admit` keeps the words distinct, and they are borrowed for `'a`.
+        unsafe { engine::execute(&self.rows) }.map_err(|differs| Mismatch { row: differs.row })?;
+        // A guarded value never comes back to its cell, so an operation with one succeeds only once.
+        for replacement in self.extra.iter().flat_map(|extra| &extra.replacements) {
+            replacement.new.set(None);
+            // SAFETY: we have just replaced it.
+            unsafe { (replacement.retire)(replacement.old) };
+        }
+        Ok(())
+    }
+
+    /// The number of rows.
+    pub fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// Whether there are no rows. Such an operation always succeeds.
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty()
+    }
+
+    /// Removes every row, and keeps the room that they took.
+    #[inline]
+    pub fn clear(&mut self) {
+        self.rows.clear();
+        self.extra = None;
+    }
+}
+
+impl fmt::Debug for Mcas<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Mcas").field("rows", &self.len()).finish_non_exhaustive()
+    }
+}
