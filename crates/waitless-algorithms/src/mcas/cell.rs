@@ -17,13 +17,15 @@ use super::engine::{self, ANY};
 pub(super) struct Node<T>(Slot<T>, u8);
 
 impl<T> Node<T> {
-    /// Moves `value` to the heap, and gives what a word holds for it.
+    /// Moves `value` to the heap, and gives what a word holds for it: the address, with its two top
+    /// bits moved to the bottom. That is usually the address itself, so leak checkers can follow it.
     pub(super) fn leak(value: T) -> u64 {
-        Box::into_raw(Box::new(Self(Slot::new(value), 0))).expose_provenance() as u64 >> 2
+        let address = Box::into_raw(Box::new(Self(Slot::new(value), 0))).expose_provenance() as u64;
+        (address & rc::Word::MAX) | (address >> 62)
     }
 
     fn at(bits: u64) -> NonNull<Self> {
-        NonNull::new(ptr::with_exposed_provenance_mut((bits << 2) as usize))
+        NonNull::new(ptr::with_exposed_provenance_mut(((bits & !3) | (bits << 62)) as usize))
             .expect("a cell holds an address")
     }
 
