@@ -17,6 +17,8 @@ use super::engine::{ANY, Differs, Row};
 // Any other status is the index of the step that differed.
 const UNDECIDED: usize = usize::MAX;
 const SUCCEEDED: usize = usize::MAX - 1;
+/// The owner has unwound, so its words may be gone.
+const ABANDONED: usize = usize::MAX - 2;
 
 /// Keeps a row's placement alive until the owner has taken it out of the word, so that the helper
 /// that installed it is free to leave.
@@ -144,8 +146,16 @@ impl Request {
     #[doc(alias = "mcas_remove")]
     fn place(this: &Record<Self>, index: usize) -> Result<(), Stop> {
         let step = &this.steps[index];
-        // SAFETY: the owner borrows the words until some time after the decision.
-        let word = unsafe { step.word.protect(|| !this.is_complete()) }.ok_or(Stop::Moved)?;
+        let wanted = || {
+            let undecided = !this.is_complete();
+            let abandoned = undecided && !Record::is_announced(this);
+            if abandoned {
+                this.decide(ABANDONED);
+            }
+            undecided && !abandoned
+        };
+        // SAFETY: the owner borrows the words for as long as it is announced.
+        let word = unsafe { step.word.protect(wanted) }.ok_or(Stop::Moved)?;
         let seen = word.peek();
         let Some(before) = seen.value() else {
             let watch = word.watch(seen).ok_or(Stop::Moved)?;
@@ -230,7 +240,7 @@ pub(super) unsafe fn execute(
     steps.sort_unstable_by_key(|step| step.word);
     let request =
         Request { status: AtomicUsize::new(UNDECIDED), reached: AtomicUsize::new(0), steps };
-    // Nothing in an attempt can panic, so this returns only after the decision.
+    // The pool may run a stranger's destructor. If that panics, the placements leak.
     let request = rc::announcements().complete(&(), request);
     sync::seq_cst_gap();
     for step in &request.steps {

@@ -18,15 +18,19 @@ const SEARCHED: usize = 32;
 /// A cell's old and new value. The new one is ours until the operation succeeds.
 struct Replacement {
     old: u64,
-    new: std::cell::Cell<Option<u64>>,
+    new: u64,
+    /// Executions that are not known to have failed. One that panics may have succeeded.
+    offers: std::cell::Cell<u64>,
     retire: unsafe fn(u64),
     free: unsafe fn(u64),
 }
 
 impl Drop for Replacement {
     fn drop(&mut self) {
-        // SAFETY: it was never a cell's value, and late helpers never follow the address.
-        self.new.take().inspect(|&new| unsafe { (self.free)(new) });
+        if self.offers.get() == 0 {
+            // SAFETY: it was never a cell's value, and late helpers never follow the address.
+            unsafe { (self.free)(self.new) };
+        }
     }
 }
 
@@ -129,7 +133,8 @@ impl<'a> Mcas<'a> {
         let (old, new) = (seen.bits, Node::leak(new));
         let replacement = Replacement {
             old,
-            new: Some(new).into(),
+            new,
+            offers: 0.into(),
             retire: Node::<T>::retire,
             free: Node::<T>::free,
         };
@@ -171,6 +176,11 @@ impl<'a> Mcas<'a> {
     /// `false`, having changed nothing, only if some row really differed.
     ///
     /// The rows stay, so the same operation can be tried again.
+    ///
+    /// # Panics
+    ///
+    /// Only if somebody's own [`Descriptor`](rc::Descriptor) panics while the thread's pool recycles
+    /// it. The rows then change all or not at all, and the values of their cells may leak.
     #[inline]
     pub fn execute(&self) -> bool {
         self.try_execute().is_ok()
@@ -183,11 +193,15 @@ impl<'a> Mcas<'a> {
     /// [`Mismatch`], with the row.
     #[inline]
     pub fn try_execute(&self) -> Result<(), Mismatch> {
+        let replacements = self.extra.as_ref().map_or(&[][..], |extra| &extra.replacements);
+        replacements.iter().for_each(|each| each.offers.set(each.offers.get() + 1));
         // SAFETY: `admit` keeps the words distinct, and they are borrowed for `'a`.
-        unsafe { engine::execute(&self.rows) }.map_err(|differs| Mismatch { row: differs.row })?;
+        if let Err(differs) = unsafe { engine::execute(&self.rows) } {
+            replacements.iter().for_each(|each| each.offers.set(each.offers.get() - 1));
+            return Err(Mismatch { row: differs.row });
+        }
         // A guarded value never comes back to its cell, so an operation with one succeeds only once.
-        for replacement in self.extra.iter().flat_map(|extra| &extra.replacements) {
-            replacement.new.set(None);
+        for replacement in replacements {
             // SAFETY: we have just replaced it.
             unsafe { (replacement.retire)(replacement.old) };
         }

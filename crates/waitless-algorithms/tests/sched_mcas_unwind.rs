@@ -1,0 +1,79 @@
+//! An operation runs other people's destructors, and must stay sound when one of them panics.
+#![cfg(waitless_sched)]
+
+use std::mem::ManuallyDrop;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+
+use waitless_algorithms::mcas::{Cell, Mcas, Words};
+use waitless_reclaim::rc::{self, Contents, Descriptor, TooDeep};
+use waitless_reclaim::sync::force_slow_path;
+use waitless_testkit::{Drops, Tracked};
+
+/// Waits in the thread's pool, and panics once it has been looked at this many times.
+struct Fuse {
+    looks: AtomicUsize,
+    /// So that it takes no element that an operation wants.
+    _bulk: [u8; 1500],
+}
+
+impl Descriptor for Fuse {
+    fn complete(&self, _: &rc::Word, _: Contents) -> Result<(), TooDeep> {
+        unreachable!("it is in no word")
+    }
+
+    fn logical_value(&self, _: &rc::Word) -> u64 {
+        unreachable!("it is in no word")
+    }
+
+    fn on_is_watched(&self) -> bool {
+        assert_ne!(self.looks.fetch_sub(1, SeqCst), 0, "the fuse has burnt down");
+        true
+    }
+}
+
+fn light_fuse(looks: usize) {
+    drop(rc::get_descriptor(Fuse { looks: looks.into(), _bulk: [0; 1500] }));
+}
+
+/// Replaces both values, and says whether that panicked. Either way the cells' values must be alive.
+fn replacing_panics(before: impl FnOnce()) -> bool {
+    let drops = Drops::new();
+    let cells: ManuallyDrop<[Cell<Tracked>; 2]> =
+        ManuallyDrop::new([0, 0].map(|value| Cell::new(drops.track(value))));
+    let (seen, mut operation) = (cells.each_ref().map(Cell::load), Mcas::new());
+    seen.iter().for_each(|seen| operation.replace(seen, drops.track(1)).unwrap());
+    before();
+    let panicked = catch_unwind(AssertUnwindSafe(|| operation.execute())).is_err();
+    assert_eq!(**cells[0].load(), 1);
+    drop(operation);
+    assert_eq!(drops.dropped(), 0, "a value was dropped while in its cell");
+    drop(seen);
+    drop(ManuallyDrop::into_inner(cells));
+    panicked
+}
+
+fn a_panic_after_the_commit_frees_no_new_value() {
+    // Once the pool is warm, it looks only when the claim comes back.
+    assert!(!replacing_panics(|| ()));
+    assert!(replacing_panics(|| light_fuse(3)));
+}
+
+fn an_abandoned_operation_takes_no_more_words() {
+    let (words, mut operation) = (Words::new(500), Mcas::new());
+    words.iter().for_each(|word| operation.add(word, 0, 1).unwrap());
+    light_fuse(40);
+    force_slow_path(true);
+    assert!(catch_unwind(AssertUnwindSafe(|| operation.execute())).is_err());
+    force_slow_path(false);
+    // The last words are no longer borrowed, and might have been freed.
+    assert_eq!(words[0].swap(0), 0);
+    assert_eq!(words.snapshot(), [0; 500]);
+}
+
+/// One test, since the cases share the pools.
+#[test]
+fn a_strangers_panic_is_survived() {
+    a_panic_after_the_commit_frees_no_new_value();
+    an_abandoned_operation_takes_no_more_words();
+}
