@@ -71,8 +71,8 @@ fn assert_flat(name: &str, words: &Words, cell: &Cell<[u64; 8]>) {
         before + ALLOCATOR.measure_process(both).1.peak
     });
     println!("{name}: peak bytes in each tenth of {OPERATIONS} operations: {tenths:?}");
-    // Keeping eight bytes for each operation would break this, even in the shorter run.
-    assert!(tenths.iter().all(|&peak| peak < 1 << 20), "{tenths:?}");
+    // Keeping the replaced values would break this, even in the shorter run.
+    assert!(tenths.iter().all(|&peak| peak < 512 << 10), "{tenths:?}");
     assert!(words[1].load() > OPERATIONS / 100 && cell.load()[0] > 0);
 }
 
