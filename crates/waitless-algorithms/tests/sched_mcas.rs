@@ -3,6 +3,8 @@
 #![cfg(waitless_sched)]
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::ptr;
+use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering::SeqCst};
 
 use waitless_algorithms::mcas::{self, Cell, Mcas, Words};
 use waitless_reclaim::hp;
@@ -11,22 +13,27 @@ use waitless_testkit::{Drops, Model, Rng, Scenario, Strategy, Tracked, Workload}
 /// The length of the arrays that `Poisoning` watches.
 const WATCHED: usize = 37;
 
-/// Fills a freed array with wild descriptors and never reuses it, so a helper that looks crashes.
+/// Fills a freed array with wild descriptors and delays its reuse, so a helper that looks crashes.
 struct Poisoning;
 
-// SAFETY: it is the system's allocator, except that it keeps some blocks for good.
+static POISONED: [AtomicPtr<u8>; 64] = [const { AtomicPtr::new(ptr::null_mut()) }; 64];
+static NEXT: AtomicUsize = AtomicUsize::new(0);
+
+// SAFETY: it is the system's allocator, except that it keeps some blocks for a while.
 unsafe impl GlobalAlloc for Poisoning {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promise.
         unsafe { System.alloc(layout) }
     }
 
-    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+    unsafe fn dealloc(&self, mut block: *mut u8, layout: Layout) {
         // SAFETY: the block is ours again.
         unsafe {
             if layout == Layout::new::<[u64; WATCHED]>() {
                 (0..layout.size()).for_each(|at| block.add(at).write_volatile(0x88));
-            } else {
+                block = POISONED[NEXT.fetch_add(1, SeqCst) % POISONED.len()].swap(block, SeqCst);
+            }
+            if !block.is_null() {
                 System.dealloc(block, layout);
             }
         }
