@@ -62,7 +62,7 @@ fn main() -> ExitCode {
         Task::Steps(filter) => steps::run(&filter),
         Task::Sanitize { only, filter } => sanitize::run(only, &filter),
         Task::Bench { filter } => {
-            cargo::run(cargo::command("bench -p waitless-benches --").args(filter))
+            cargo::run(cargo::command("bench -p waitless-benches --all-features --").args(filter))
         }
         Task::Conformance { shared } => conformance::run(&shared),
     };
