@@ -39,6 +39,16 @@ impl<T> Node<T> {
 
     /// # Safety
     ///
+    /// As for `free`.
+    pub(super) unsafe fn into_value(bits: u64) -> T {
+        // SAFETY: the caller's promise. The box is freed without running `drop`.
+        unsafe {
+            Box::from_raw(Self::at(bits).as_ptr().cast::<std::mem::ManuallyDrop<Self>>()).0.take()
+        }
+    }
+
+    /// # Safety
+    ///
     /// The caller's own operation must have replaced `bits` in a cell of `T`, which is `Send + 'static`.
     pub(super) unsafe fn retire(bits: u64) {
         // SAFETY: the caller's promise.

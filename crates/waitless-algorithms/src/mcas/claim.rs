@@ -7,7 +7,7 @@
 use waitless_reclaim::rc::{self, Contents, Descriptor, Pooled, TooDeep};
 use waitless_reclaim::sync::{AtomicUsize, Ordering};
 
-use super::engine::{self, Differs, Row};
+use super::engine::{self, Differs, FewRows, Row};
 
 const OPEN: usize = 0;
 const COMMITTED: usize = 1;
@@ -18,7 +18,7 @@ trait Rows: Send + Sync + 'static {
     fn of(&self, key: usize) -> Option<&Row>;
 }
 
-impl<const N: usize> Rows for [Row; N] {
+impl Rows for FewRows {
     fn of(&self, key: usize) -> Option<&Row> {
         self.iter().find(|row| row.key() == key)
     }
@@ -84,36 +84,40 @@ impl Drop for Installed<'_> {
 /// The words must be distinct, and borrowed throughout.
 #[inline]
 pub(super) unsafe fn attempt(rows: &[Row]) -> Option<Result<(), Differs>> {
-    fn padded<const N: usize>(rows: &[Row]) -> [Row; N] {
-        std::array::from_fn(|index| rows.get(index).copied().unwrap_or(Row::NONE))
-    }
-
-    fn sorted(rows: &[Row]) -> Box<[Row]> {
-        let mut rows = Box::<[Row]>::from(rows);
-        rows.sort_unstable_by_key(Row::key);
-        rows
-    }
-
-    // SAFETY: the caller's promise.
+    let mut few =
+        rc::get_descriptor(Claim { status: AtomicUsize::new(OPEN), rows: FewRows::new() });
+    // SAFETY: the claim is new, and then holds the same rows; the caller's promise.
     unsafe {
-        match rows.len() {
-            0 => Some(Ok(())),
-            1..=3 => attempt_with(rows, padded::<3>(rows)),
-            4..=8 => attempt_with(rows, padded::<8>(rows)),
-            _ => attempt_with(rows, sorted(rows)),
+        match Pooled::get_mut(&mut few).rows.try_extend_from_slice(rows) {
+            Ok(()) => attempt_with(rows, &few),
+            Err(_) => attempt_many(rows),
         }
     }
 }
 
 /// # Safety
 ///
-/// As for `attempt`, and `copy` must hold the same rows.
-#[inline]
-unsafe fn attempt_with(rows: &[Row], copy: impl Rows) -> Option<Result<(), Differs>> {
-    let claim = rc::get_descriptor(Claim { status: AtomicUsize::new(OPEN), rows: copy });
-    let mut installed = Installed { rows: &[], claim: Pooled::marked(&claim), committed: false };
+/// As for `attempt`.
+#[cold]
+unsafe fn attempt_many(rows: &[Row]) -> Option<Result<(), Differs>> {
+    let mut sorted = Box::<[Row]>::from(rows);
+    sorted.sort_unstable_by_key(Row::key);
+    let claim = rc::get_descriptor(Claim { status: AtomicUsize::new(OPEN), rows: sorted });
+    // SAFETY: the caller's promise.
+    unsafe { attempt_with(rows, &claim) }
+}
+
+/// # Safety
+///
+/// As for `attempt`, and `claim` must be new and hold the same rows.
+#[inline(always)]
+unsafe fn attempt_with<R: Rows>(
+    rows: &[Row],
+    claim: &Pooled<Claim<R>>,
+) -> Option<Result<(), Differs>> {
+    let mut installed = Installed { rows: &[], claim: Pooled::marked(claim), committed: false };
     for (index, row) in rows.iter().enumerate() {
-        // SAFETY: the word is borrowed, and `installed` takes the claim out before it is dropped.
+        // SAFETY: the word is borrowed, and `installed` takes the claim out before we return.
         let (word, result) = unsafe {
             (row.word(), row.word().install(Contents::of(row.expected), installed.claim))
         };

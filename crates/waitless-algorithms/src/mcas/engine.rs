@@ -23,15 +23,15 @@ pub(super) struct Row {
     pub(super) new: u64,
 }
 
+/// As many rows as an operation takes without allocating.
+pub(super) type FewRows = arrayvec::ArrayVec<Row, 8>;
+
 // SAFETY: the pointer is only followed by the unsafe `word`, and a word is `Sync`.
 unsafe impl Send for Row {}
 // SAFETY: as above.
 unsafe impl Sync for Row {}
 
 impl Row {
-    /// Fills the unused part of an array. It is about no word.
-    pub(super) const NONE: Self = Self { word: NonNull::dangling(), expected: 0, new: 0 };
-
     #[inline]
     pub(super) fn new(word: &rc::Word, expected: u64, new: u64) -> Self {
         Self { word: word.into(), expected, new }

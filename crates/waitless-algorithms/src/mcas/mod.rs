@@ -8,7 +8,8 @@
 //!
 //! Everything here is linearizable, and wait-free except for [`update`]. An operation on *k* words
 //! makes at most 6 attempts of 2*k* + 1 exchanges by itself, and then asks for
-//! [help](waitless_reclaim::progress#the-bound). Helping one operation takes a few steps for each of
+//! [help](waitless_reclaim::progress#the-bound). It may also help one announced operation
+//! before each exchange. Helping one takes a few steps for each of
 //! its rows, so a thread's bound grows with the largest operation that is under way anywhere.
 
 mod cell;

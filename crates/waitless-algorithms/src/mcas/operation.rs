@@ -4,16 +4,10 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::marker::PhantomData;
 
-use smallvec::SmallVec;
-use waitless_reclaim::rc;
-
 use super::cell::Node;
-use super::engine::{self, Row};
+use super::engine::{self, FewRows, Row};
 use super::error::check;
 use super::{Error, Guard, Mismatch, Rejected, Word};
-
-/// Up to this many rows, a duplicate is found by looking at them all.
-const SEARCHED: usize = 32;
 
 /// A cell's old and new value. The new one is ours until the operation succeeds.
 struct Replacement {
@@ -75,7 +69,8 @@ impl Drop for Replacement {
 #[derive(Default)]
 #[doc(alias = "MultiWordCompareAndSwap")]
 pub struct Mcas<'a> {
-    rows: SmallVec<[Row; 8]>,
+    /// The first rows.
+    few: FewRows,
     /// What only an operation with many rows or with cells needs.
     extra: Option<Box<Extra>>,
     borrows: PhantomData<&'a Word>,
@@ -83,7 +78,9 @@ pub struct Mcas<'a> {
 
 #[derive(Default)]
 struct Extra {
-    /// The row of each word, after the first [`SEARCHED`].
+    /// All the rows, once there are more than a few.
+    many: Vec<Row>,
+    /// The row of each word, after the first few.
     later_rows: BTreeMap<usize, usize>,
     replacements: Vec<Replacement>,
 }
@@ -100,7 +97,9 @@ impl<'a> Mcas<'a> {
     pub fn with_capacity(rows: usize) -> Self {
         let mut operation = Self::new();
         // It is only a hint, so one that cannot be met is no error.
-        _ = operation.rows.try_reserve_exact(rows);
+        if rows > operation.few.capacity() {
+            _ = operation.extra.get_or_insert_default().many.try_reserve_exact(rows);
+        }
         operation
     }
 
@@ -113,7 +112,7 @@ impl<'a> Mcas<'a> {
     #[doc(alias = "add_cas_triple")]
     pub fn add(&mut self, word: &'a Word, expected: u64, new: u64) -> Result<(), Error> {
         let row = Row::new(&word.0, check(expected)?, check(new)?);
-        self.admit(&word.0).map(|()| self.rows.push(row))
+        self.push(row)
     }
 
     /// Adds a row that replaces the value of a cell with `new`, if it is still the very one that
@@ -127,10 +126,11 @@ impl<'a> Mcas<'a> {
         seen: &'a Guard<'_, T>,
         new: T,
     ) -> Result<(), Rejected<T>> {
-        if let Err(error) = self.admit(seen.cell.word()) {
-            return Err(Rejected { error, value: new });
-        }
         let (old, new) = (seen.bits, Node::leak(new));
+        if let Err(error) = self.push(Row::new(seen.cell.word(), old, new)) {
+            // SAFETY: nobody else has seen the node.
+            return Err(Rejected { error, value: unsafe { Node::into_value(new) } });
+        }
         let replacement = Replacement {
             old,
             new,
@@ -139,7 +139,6 @@ impl<'a> Mcas<'a> {
             free: Node::<T>::free,
         };
         self.extra.get_or_insert_default().replacements.push(replacement);
-        self.rows.push(Row::new(seen.cell.word(), old, new));
         Ok(())
     }
 
@@ -152,24 +151,34 @@ impl<'a> Mcas<'a> {
         &mut self,
         seen: &'a Guard<'_, T>,
     ) -> Result<(), Error> {
-        let word = seen.cell.word();
-        self.admit(word).map(|()| self.rows.push(Row::new(word, seen.bits, seen.bits)))
+        self.push(Row::new(seen.cell.word(), seen.bits, seen.bits))
     }
 
-    /// Lets `word` have the next row, unless it has one.
+    /// Adds `new`, unless its word has a row.
     #[inline]
-    fn admit(&mut self, word: &rc::Word) -> Result<(), Error> {
-        let (key, next) = (engine::key_of(word), self.rows.len());
-        if let Some(row) = self.rows.iter().take(SEARCHED).position(|row| row.key() == key) {
+    fn push(&mut self, new: Row) -> Result<(), Error> {
+        if let Some(row) = self.few.iter().position(|row| row.key() == new.key()) {
             return Err(Error::Duplicate { row });
         }
-        if next < SEARCHED { Ok(()) } else { self.admit_later(key, next) }
+        self.few.try_push(new).or_else(|_| self.push_later(new))
     }
 
     #[cold]
-    fn admit_later(&mut self, key: usize, next: usize) -> Result<(), Error> {
-        let row = *self.extra.get_or_insert_default().later_rows.entry(key).or_insert(next);
-        if row == next { Ok(()) } else { Err(Error::Duplicate { row }) }
+    fn push_later(&mut self, new: Row) -> Result<(), Error> {
+        let Extra { many, later_rows, .. } = &mut **self.extra.get_or_insert_default();
+        if many.is_empty() {
+            many.extend_from_slice(&self.few);
+        }
+        let row = *later_rows.entry(new.key()).or_insert(many.len());
+        (row == many.len()).then(|| many.push(new)).ok_or(Error::Duplicate { row })
+    }
+
+    #[inline]
+    fn rows(&self) -> &[Row] {
+        self.extra
+            .as_ref()
+            .filter(|extra| !extra.many.is_empty())
+            .map_or(&self.few, |extra| &extra.many)
     }
 
     /// Gives every row its new value, at one instant, if each holds its expected one. It returns
@@ -195,8 +204,8 @@ impl<'a> Mcas<'a> {
     pub fn try_execute(&self) -> Result<(), Mismatch> {
         let replacements = self.extra.as_ref().map_or(&[][..], |extra| &extra.replacements);
         replacements.iter().for_each(|each| each.offers.set(each.offers.get() + 1));
-        // SAFETY: `admit` keeps the words distinct, and they are borrowed for `'a`.
-        if let Err(differs) = unsafe { engine::execute(&self.rows) } {
+        // SAFETY: `push` keeps the words distinct, and they are borrowed for `'a`.
+        if let Err(differs) = unsafe { engine::execute(self.rows()) } {
             replacements.iter().for_each(|each| each.offers.set(each.offers.get() - 1));
             return Err(Mismatch { row: differs.row });
         }
@@ -210,18 +219,18 @@ impl<'a> Mcas<'a> {
 
     /// The number of rows.
     pub fn len(&self) -> usize {
-        self.rows.len()
+        self.rows().len()
     }
 
     /// Whether there are no rows. Such an operation always succeeds.
     pub fn is_empty(&self) -> bool {
-        self.rows.is_empty()
+        self.few.is_empty()
     }
 
-    /// Removes every row, and keeps the room that they took.
+    /// Removes every row.
     #[inline]
     pub fn clear(&mut self) {
-        self.rows.clear();
+        self.few.clear();
         self.extra = None;
     }
 }

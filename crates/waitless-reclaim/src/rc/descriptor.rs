@@ -82,6 +82,17 @@ impl<D: Descriptor> Pooled<D> {
         Contents::of_element(this.element)
     }
 
+    /// The descriptor, to fill it in where it lies. Moving a large one costs more than pooling saves.
+    ///
+    /// # Safety
+    ///
+    /// It must never have been installed in a word.
+    #[inline]
+    pub unsafe fn get_mut(this: &mut Self) -> &mut D {
+        // SAFETY: the element holds a `D`, and no watch can have started.
+        unsafe { &mut *this.element.room().cast() }
+    }
+
     /// Whether a thread watches the descriptor or is trying to, or its hook says that it is in use.
     pub fn is_watched(this: &Self) -> bool {
         this.element.is_counted() || this.on_is_watched()
