@@ -1,14 +1,12 @@
 //! MCAS beside its peers. An operation adds one to each of some random words, and is retried until it
 //! succeeds; only successes are counted.
 
-use std::fmt::Write as _;
 use std::hint::black_box;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Acquire};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use waitless::algorithms::mcas::{Mcas, Words};
-use waitless_benches::{Suite, Work, on_threads, timed};
+use waitless_benches::{Suite, Work, is_quick, latency, on_threads, timed};
 
 trait Counters: Sync {
     fn new(len: usize) -> Self;
@@ -131,7 +129,7 @@ fn batch<C: Counters, const K: usize>(
 
 fn rows<const K: usize>(suite: &mut Suite, ratios: &mut Vec<[f64; 2]>) {
     for len in [16, 1024, 100_000] {
-        let script = script::<K>(len, 128_000 / K);
+        let script = script::<K>(len, if is_quick() { 32_000 } else { 128_000 } / K);
         for threads in [1, 2, 16] {
             let outcome = suite
                 .row(
@@ -150,35 +148,21 @@ fn rows<const K: usize>(suite: &mut Suite, ratios: &mut Vec<[f64; 2]>) {
     }
 }
 
-/// The 99.99th percentile and the worst, in time on the clock and so with preemption included.
-fn tail<C: Counters>(len: usize, script: &[[usize; 8]]) -> [Duration; 2] {
-    let (counters, all, share) = (C::new(len), Mutex::new(Vec::new()), script.len() / 16);
-    on_threads(16, |thread| {
-        let time = |picks| {
-            let start = Instant::now();
-            counters.increment(picks);
-            start.elapsed()
-        };
-        let times: Vec<Duration> = script[thread * share..][..share].iter().map(time).collect();
-        all.lock().expect("not poisoned").extend(times);
-    });
-    let mut all = all.into_inner().expect("not poisoned");
-    all.sort_unstable();
-    [all[all.len() - all.len() / 10_000], all[all.len() - 1]]
-}
-
-fn latency() -> String {
-    let mut table =
-        String::from("| 8 rows on 16 threads | 99.99th percentile | worst |\n|---|--:|--:|\n");
+fn tails() -> String {
+    let mut tails = Vec::new();
     for len in [16, 1024] {
-        let script = script(len, 1_600_000);
-        for (name, [high, worst]) in
-            [("waitless", tail::<Words>(len, &script)), ("mutexes", tail::<Locks>(len, &script))]
-        {
-            let _ = writeln!(table, "| {name}, {len} words | {high:.1?} | {worst:.1?} |");
-        }
+        let script = script::<8>(len, 1_600_000);
+        let (words, locks) = (Words::new(len), <Locks as Counters>::new(len));
+        tails.push((
+            format!("waitless, {len} words"),
+            latency::tail(script.len(), |at| words.increment(&script[at])),
+        ));
+        tails.push((
+            format!("mutexes, {len} words"),
+            latency::tail(script.len(), |at| locks.increment(&script[at])),
+        ));
     }
-    table
+    latency::report("mcas-latency", "8 rows on 16 threads", &tails)
 }
 
 fn loads(suite: &mut Suite) {
@@ -212,6 +196,6 @@ fn main() {
     loads(&mut suite);
     suite.mean("Against the better of mwcas and stm", ratios.iter().map(|row| row[0]));
     suite.mean("Against a mutex for each word", ratios.iter().map(|row| row[1]));
-    suite.figure("latency", latency);
+    suite.figure("tails", tails);
     suite.finish();
 }

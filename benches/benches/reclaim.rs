@@ -11,7 +11,7 @@ use std::time::Duration;
 use seize::Guard as _;
 use waitless::reclaim::hp::AtomicBox;
 use waitless::reclaim::rc::{self, Contents, Descriptor, PoolManager, TooDeep, Word};
-use waitless_benches::{Suite, Work, on_threads, timed};
+use waitless_benches::{Suite, Work, bars, on_threads, timed};
 
 /// A shared, replaceable value. Each read takes and drops its own guard.
 trait Cell<T>: Sync {
@@ -110,7 +110,7 @@ impl<T: Send + Sync> Cell<T> for Seize<T> {
     }
 }
 
-const EACH: u64 = 2_000_000;
+const EACH: u64 = 1_000_000;
 
 /// Each thread stores once in `period` operations, or never, and checks what it loads.
 fn mix<C: Cell<[u64; 2]>>(threads: usize, period: Option<u64>) -> impl FnMut() -> Duration {
@@ -160,16 +160,18 @@ fn stalled_reader() -> String {
     let counter = || &*Box::leak(Box::default());
     let mut table =
         String::from("| 10 million stores past a stalled reader | old values alive |\n|---|--:|\n");
-    for (name, alive) in [
+    let counts = [
         ("waitless", garbage::<AtomicBox<_>>(counter())),
         ("arc-swap", garbage::<arc_swap::ArcSwap<_>>(counter())),
         ("haphazard", garbage::<haphazard::AtomicPtr<_>>(counter())),
         ("seize", garbage::<Seize<_>>(counter())),
         ("crossbeam-epoch", garbage::<crossbeam_epoch::Atomic<_>>(counter())),
-    ] {
+    ];
+    for (name, alive) in counts {
         let _ = writeln!(table, "| {name} | {alive} |");
     }
-    table
+    let plotted = counts.map(|(name, alive)| (name.to_owned(), alive as f64));
+    table + "\n" + &bars("garbage", "Old values alive past a stalled reader", "", &plotted)
 }
 
 struct Becomes([u64; 4]);

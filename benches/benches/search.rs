@@ -6,7 +6,7 @@ use std::process::Command;
 use std::time::Instant;
 use std::{env, fs};
 
-use waitless_benches::{Suite, corpus};
+use waitless_benches::{Suite, corpus, is_quick};
 
 /// Writes `megabytes` of 100 KB files: runs of real text, with one made-up word in fifty so that
 /// the vocabulary keeps growing.
@@ -51,7 +51,7 @@ fn scaling() -> String {
     for megabytes in [20, 200] {
         let folder = tempfile::tempdir().expect("no temporary folder");
         write_files(folder.path(), &words, megabytes);
-        let runs: Vec<_> = (0..5)
+        let runs: Vec<_> = (0..if is_quick() { 1 } else { 5 })
             .map(|_| ["1", "2"].map(|threads| search(&program, folder.path(), threads)))
             .collect();
         let [one, two] = [0, 1].map(|column| {

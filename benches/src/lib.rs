@@ -2,9 +2,12 @@
 //! runner, and real text.
 
 pub mod corpus;
+pub mod latency;
 pub mod maps;
+mod plot;
 mod suite;
 mod threads;
 
-pub use suite::{Outcome, Row, Suite, Work, timed};
+pub use plot::bars;
+pub use suite::{Outcome, Row, Suite, Work, geometric_mean, is_quick, timed};
 pub use threads::on_threads;

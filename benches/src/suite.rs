@@ -24,6 +24,28 @@ pub fn timed<T>(batch: impl FnOnce() -> T) -> Duration {
     start.elapsed()
 }
 
+/// Whether `cargo xtask bench --quick` asked for a short run.
+pub fn is_quick() -> bool {
+    env::var_os("WAITLESS_QUICK").is_some_and(|value| !value.is_empty())
+}
+
+/// The geometric mean, unless there are no values.
+pub fn geometric_mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    let logs: Vec<f64> = values.into_iter().map(f64::ln).collect();
+    (!logs.is_empty()).then(|| (logs.iter().sum::<f64>() / logs.len() as f64).exp())
+}
+
+/// Where tables and plots go.
+pub(crate) fn output_folder() -> PathBuf {
+    let folder = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../target/bench");
+    fs::create_dir_all(&folder).expect("cannot make the folder for results");
+    folder
+}
+
+/// A peer that is this many times slower than the fastest contender, and takes over a tenth of a
+/// second, is not run again in that row. A few collapse so badly that they would take hours.
+const HOPELESS: u32 = 8;
+
 type Batch<'a> = Box<dyn FnMut() -> Duration + 'a>;
 
 /// A set of rows that make one table, saved as `target/bench/NAME.md`.
@@ -40,8 +62,8 @@ impl Suite {
         let criterion = Criterion::default()
             .sample_size(10)
             .nresamples(1001)
-            .warm_up_time(Duration::from_millis(100))
-            .measurement_time(Duration::from_secs(1))
+            .warm_up_time(Duration::from_millis(if is_quick() { 1 } else { 20 }))
+            .measurement_time(Duration::from_millis(if is_quick() { 20 } else { 400 }))
             .configure_from_args();
         Self { name, criterion, table: String::new(), notes: String::new() }
     }
@@ -69,14 +91,14 @@ impl Suite {
 
     /// Notes the geometric mean of `ratios` under the table, unless there are none.
     pub fn mean(&mut self, label: &str, ratios: impl IntoIterator<Item = f64>) {
-        let logs: Vec<f64> = ratios.into_iter().map(f64::ln).collect();
-        if !logs.is_empty() {
-            let mean = (logs.iter().sum::<f64>() / logs.len() as f64).exp();
-            self.note(format!("{label}: **{mean:.2}x** (geometric mean of {} rows)", logs.len()));
+        let ratios: Vec<f64> = ratios.into_iter().collect();
+        if let Some(mean) = geometric_mean(ratios.iter().copied()) {
+            self.note(format!("{label}: **{mean:.2}x** (geometric mean of {} rows)", ratios.len()));
         }
     }
 
-    fn note(&mut self, text: String) {
+    /// Puts some Markdown under the table.
+    pub fn note(&mut self, text: String) {
         let _ = writeln!(self.notes, "\n{text}");
     }
 
@@ -86,14 +108,21 @@ impl Suite {
         if !self.table.is_empty() {
             report += "| row | waitless | peers | against the best peer |\n|---|--:|---|--:|\n";
         }
-        report = report + &self.table + &self.notes;
+        report += &self.table;
+        // A long table is folded away, under what sums it up.
+        report = if self.table.lines().count() > 40 {
+            format!(
+                "{}\n<details><summary>Every row</summary>\n\n{report}\n</details>\n",
+                self.notes
+            )
+        } else {
+            report + &self.notes
+        };
         if report.is_empty() {
             return;
         }
         println!("\n## {}\n\n{report}", self.name);
-        let folder = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../target/bench");
-        fs::create_dir_all(&folder)
-            .and_then(|()| fs::write(folder.join(format!("{}.md", self.name)), report))
+        fs::write(output_folder().join(format!("{}.md", self.name)), report)
             .expect("cannot save the table");
     }
 }
@@ -129,7 +158,11 @@ impl<'a> Row<'a> {
                 let before = times[0].len();
                 for round in before..before + rounds as usize {
                     for turn in (0..count).map(|turn| (turn + round) % count) {
-                        times[turn].push((self.contenders[turn].1)());
+                        let fastest = times.iter().flatten().min().copied().unwrap_or_default();
+                        let limit = (HOPELESS * fastest).max(Duration::from_millis(100));
+                        if turn == 0 || times[turn].iter().min().is_none_or(|&best| best < limit) {
+                            times[turn].push((self.contenders[turn].1)());
+                        }
                     }
                 }
                 times[0][before..].iter().sum()
@@ -152,7 +185,7 @@ impl<'a> Row<'a> {
         let _ = writeln!(
             self.suite.table,
             "| {} | {:.1} {unit} | {} | {:.2}x |",
-            self.label,
+            self.label.replace(" 1 threads", " 1 thread"),
             outcome.rates[0].1,
             peers.join(", "),
             outcome.against_best()
@@ -168,6 +201,11 @@ pub struct Outcome {
 }
 
 impl Outcome {
+    /// Each contender's name and rate, in millions a second. Ours is first.
+    pub fn rates(&self) -> &[(&'static str, f64)] {
+        &self.rates
+    }
+
     /// Our rate over that of the fastest peer.
     pub fn against_best(&self) -> f64 {
         self.over(|_| true)

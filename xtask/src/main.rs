@@ -1,5 +1,6 @@
 //! Project automation: `cargo xtask --help`.
 
+mod bench;
 mod cargo;
 mod check;
 mod conformance;
@@ -42,11 +43,8 @@ enum Task {
         #[command(flatten)]
         filter: Filter,
     },
-    /// Run the benchmarks beside their peers.
-    Bench {
-        /// Run only the rows whose `suite/label` matches this regular expression.
-        filter: Option<String>,
-    },
+    /// Run the benchmarks beside their peers, and write the results into docs/performance.md.
+    Bench(bench::Options),
     /// Compare our output with that of the original programs.
     Conformance {
         /// The folder of reference data.
@@ -61,9 +59,7 @@ fn main() -> ExitCode {
         Task::Loom { preemptions, filter } => check::loom(preemptions, &filter),
         Task::Steps(filter) => steps::run(&filter),
         Task::Sanitize { only, filter } => sanitize::run(only, &filter),
-        Task::Bench { filter } => {
-            cargo::run(cargo::command("bench -p waitless-benches --all-features --").args(filter))
-        }
+        Task::Bench(options) => bench::run(&options),
         Task::Conformance { shared } => conformance::run(&shared),
     };
     result
