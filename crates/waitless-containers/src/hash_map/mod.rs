@@ -63,9 +63,11 @@ use crate::raw::{Fresh, Hash36, RawMap, Refusal};
 /// assert_eq!((ada.key().as_str(), *ada, ages.len()), ("ada", 36, 1));
 /// ```
 #[doc = include_str!("misuse.md")]
+#[repr(C)]
 pub struct HashMap<K, V, S = RandomState> {
-    raw: RawMap<K, V>,
+    // First, so that it shares a cache line with the root.
     hasher: S,
+    raw: RawMap<K, V>,
 }
 
 impl<K, V, S> HashMap<K, V, S> {

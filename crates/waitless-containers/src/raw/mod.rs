@@ -41,6 +41,8 @@ pub(crate) use self::walk::Walk;
 pub(crate) use self::write::{Decision, Written};
 use crate::builder::CapacityError;
 
+/// The fields keep their order: announcing writes `requests`, so that lies far from what lookups read.
+#[repr(C)]
 pub(crate) struct RawMap<K, V> {
     /// The oldest table that is still in use, or null before the first insertion.
     root: AtomicPtr<Table>,
@@ -51,9 +53,9 @@ pub(crate) struct RawMap<K, V> {
     rate: u8,
     /// No table has fewer bits than this.
     least_bits: u8,
-    requests: Announcements<Self>,
     garbage: Garbage,
     tallies: PerThread<Tally>,
+    requests: Announcements<Self>,
     /// Owned, and invariant: a shared map takes keys and values in.
     owns: PhantomData<std::cell::UnsafeCell<(K, V)>>,
 }

@@ -19,16 +19,18 @@ const FREED_AT_ONCE: usize = 16;
 /// header protects all of them.
 #[repr(C)]
 pub(super) struct Table {
-    /// 64 less the bits of a line's index.
-    pub(super) shift: u32,
-    /// The table that takes over, once a resize has begun.
-    pub(super) next: AtomicPtr<Table>,
     /// How many units of migration have been handed out.
     pub(super) claimed: AtomicUsize,
     /// Every unit below this has moved.
     pub(super) checked: AtomicUsize,
     /// How many segments have been freed, after the table was retired.
     freed: AtomicUsize,
+    /// Keeps the counts, which every mover writes, off the cache line that every lookup reads.
+    gap: [usize; 8],
+    /// The table that takes over, once a resize has begun.
+    pub(super) next: AtomicPtr<Table>,
+    /// 64 less the bits of a line's index.
+    pub(super) shift: u32,
 }
 
 const fn segments(bits: u8) -> usize {
@@ -51,8 +53,8 @@ impl Table {
         // SAFETY: the layout is not empty, and has room for the header and the directory.
         unsafe {
             let table = NonNull::new(alloc::alloc_zeroed(layout(bits)))?.cast::<Self>();
-            let (next, claimed, checked, freed) = Default::default();
-            table.write(Self { shift: 64 - u32::from(bits), next, claimed, checked, freed });
+            let (next, claimed, checked, freed, gap) = Default::default();
+            table.write(Self { shift: 64 - u32::from(bits), next, claimed, checked, freed, gap });
             sync::adopt_zeroed(table.add(1).cast::<AtomicPtr<Line>>().as_ptr(), segments(bits));
             Some(table)
         }
