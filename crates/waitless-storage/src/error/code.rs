@@ -55,6 +55,7 @@ table! {
     17 WRONG_MODE PermissionDenied "wrong file mode",
     18 NOT_TEXT InvalidData "binary data, not text",
     19 UNKNOWN_ENCODING InvalidInput "unknown encoding",
+    20 NOT_A_LOG InvalidData "not a log",
 }
 
 impl Code {

@@ -27,4 +27,5 @@ mod whole;
 
 pub use buffered::File;
 pub use lines::{Lines, lines};
+pub(crate) use sys::sync_directory;
 pub use whole::{Mapped, is_directory, map, read, write};

@@ -9,9 +9,9 @@
 //! - `sync_directory`: makes a rename durable, where directories can be synced.
 
 #[cfg(not(unix))]
-pub(super) use portable::*;
+pub(crate) use portable::*;
 #[cfg(unix)]
-pub(super) use unix::*;
+pub(crate) use unix::*;
 
 #[cfg(unix)]
 mod unix {

@@ -81,6 +81,7 @@ pub struct Frame {
     pub(super) checksum: Option<Checksum>,
     pub(super) hidden: bool,
     pub(super) ends_partition: bool,
+    pub(super) padding: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -94,7 +95,20 @@ impl Frame {
     /// A record of `len` bytes in all, whose payload is whatever follows the header.
     #[inline]
     pub const fn new(kind: u8, len: usize) -> Self {
-        Self { kind, len, payload: None, checksum: None, hidden: false, ends_partition: false }
+        Self {
+            kind,
+            len,
+            payload: None,
+            checksum: None,
+            hidden: false,
+            ends_partition: false,
+            padding: false,
+        }
+    }
+
+    /// A header of zeros, after which the stream may hold only zeros.
+    pub(super) const fn padding(header_len: usize) -> Self {
+        Self { padding: true, ..Self::new(0, header_len).hidden(true) }
     }
 
     /// Says where in the record the payload lies.

@@ -70,6 +70,7 @@ enum Phase {
     FileHeader,
     Header,
     Body { frame: Frame, seen: usize, keep: bool },
+    Padding,
     Ended,
     Failed(Code),
 }
@@ -174,7 +175,7 @@ impl<F: Framing> LogScanner<F> {
         match self.phase {
             Phase::FileHeader | Phase::Header => !self.buffer.is_empty(),
             Phase::Body { .. } => true,
-            Phase::Between | Phase::Ended | Phase::Failed(_) => false,
+            Phase::Between | Phase::Padding | Phase::Ended | Phase::Failed(_) => false,
         }
     }
 
@@ -275,6 +276,10 @@ impl<F: Framing> LogScanner<F> {
                 return Ok(Step::Pause);
             }
             _ if self.at_stop() || rest.is_empty() => return Ok(Step::Pause),
+            Phase::Padding if rest.iter().all(|&byte| byte == 0) => *pos = block.len(),
+            Phase::Padding => {
+                return Err(self.fail(self.error(Code::CORRUPT, "zeros in place of a record")));
+            }
             Phase::Between => {
                 self.buffer.clear();
                 self.phase = Phase::Header;
@@ -343,6 +348,10 @@ impl<F: Framing> LogScanner<F> {
     fn complete(&mut self, frame: &Frame) -> Result<u64> {
         if !frame.is_intact() {
             return Err(self.fail(self.error(Code::CORRUPT, "the record fails its checksum")));
+        }
+        if frame.padding {
+            self.phase = Phase::Padding;
+            return Ok(self.offset);
         }
         if frame.ends_partition {
             self.phase = Phase::Ended;

@@ -1,0 +1,136 @@
+//! What the log asks of a file, as a trait so that tests can put a failing disk under it.
+
+use std::fmt::Debug;
+use std::fs::{self, File, TryLockError};
+use std::io::{self, ErrorKind};
+use std::panic::RefUnwindSafe;
+use std::path::{Path, PathBuf};
+
+use crate::error::{Code, Error, Result};
+use crate::file::sync_directory;
+
+pub(super) trait Disk: Debug + Send + Sync + RefUnwindSafe {
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize>;
+    fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<usize>;
+    fn set_len(&self, len: u64) -> io::Result<()>;
+    /// Makes the contents and the length durable.
+    fn sync(&self) -> io::Result<()>;
+    /// Makes the name durable.
+    fn sync_directory(&self) -> io::Result<()>;
+
+    /// Stops short only at the end of the file.
+    fn read_full(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        let mut done = 0;
+        while done < buffer.len() {
+            match self.read_at(&mut buffer[done..], offset + done as u64) {
+                Ok(0) => break,
+                Ok(count) => done += count,
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(done)
+    }
+
+    /// Writes at least one byte.
+    fn write_some(&self, bytes: &[u8], offset: u64) -> io::Result<usize> {
+        loop {
+            match self.write_at(bytes, offset) {
+                Ok(0) => return Err(ErrorKind::WriteZero.into()),
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                result => return result,
+            }
+        }
+    }
+
+    fn write_all(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
+        let mut done = 0;
+        while done < bytes.len() {
+            done += self.write_some(&bytes[done..], offset + done as u64)?;
+        }
+        Ok(())
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct RealFile {
+    file: File,
+    path: PathBuf,
+    locked: bool,
+}
+
+impl RealFile {
+    pub(super) fn for_reading(path: &Path) -> Result<Self> {
+        Self::open(path, File::options().read(true))
+    }
+
+    /// Creates the file if need be, and locks it.
+    pub(super) fn for_writing(path: &Path) -> Result<Self> {
+        let mut this = Self::open(path, File::options().read(true).write(true).create(true))?;
+        this.file.try_lock().map_err(|error| match error {
+            TryLockError::WouldBlock => {
+                Error::new(Code::BUSY).with_message("locked by another writer").with_path(path)
+            }
+            TryLockError::Error(error) => Error::io(error, "cannot lock the log", path),
+        })?;
+        this.locked = true;
+        Ok(this)
+    }
+
+    fn open(path: &Path, options: &fs::OpenOptions) -> Result<Self> {
+        // Asked first, because opening a pipe can block and a device can look like an empty log.
+        if let Some(found) = fs::metadata(path).ok().filter(|found| !found.is_file()) {
+            let code = if found.is_dir() { Code::IS_DIRECTORY } else { Code::NOT_SEEKABLE };
+            return Err(Error::new(code).with_message("a log is a regular file").with_path(path));
+        }
+        let file = options.open(path).map_err(|e| Error::io(e, "cannot open the log", path))?;
+        Ok(Self { file, path: path.to_owned(), locked: false })
+    }
+}
+
+impl Disk for RealFile {
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        #[cfg(unix)]
+        return std::os::unix::fs::FileExt::read_at(&self.file, buffer, offset);
+        #[cfg(not(unix))]
+        return io::Read::read(&mut self.at(offset)?, buffer);
+    }
+
+    fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<usize> {
+        #[cfg(unix)]
+        return std::os::unix::fs::FileExt::write_at(&self.file, bytes, offset);
+        #[cfg(not(unix))]
+        return io::Write::write(&mut self.at(offset)?, bytes);
+    }
+
+    fn set_len(&self, len: u64) -> io::Result<()> {
+        self.file.set_len(len)
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.file.sync_data()
+    }
+
+    fn sync_directory(&self) -> io::Result<()> {
+        // Behind a symbolic link, the name that counts is the target's.
+        let target = fs::canonicalize(&self.path)?;
+        target.parent().map_or(Ok(()), sync_directory)
+    }
+}
+
+#[cfg(not(unix))]
+impl RealFile {
+    /// The cursor is shared, but no two threads ever read or write one handle at once.
+    fn at(&self, offset: u64) -> io::Result<&File> {
+        io::Seek::seek(&mut &self.file, io::SeekFrom::Start(offset)).map(|_| &self.file)
+    }
+}
+
+impl Drop for RealFile {
+    fn drop(&mut self) {
+        if self.locked {
+            // Closing is not enough while a child between fork and exec shares the descriptor.
+            let _ = self.file.unlock();
+        }
+    }
+}

@@ -1,0 +1,72 @@
+//! The framing of the logs that [`LogWriter`](super::LogWriter) writes.
+
+use super::format::{self, FILE_HEADER, HEADER, MAGIC, MARK_TAG, MAX_PAYLOAD, VERSION};
+use super::{Frame, Framing};
+use crate::error::{Code, Error, Result};
+
+/// The framing of a [`LogWriter`](super::LogWriter)'s file, for a
+/// [`LogScanner`](super::LogScanner).
+///
+/// Given a file from its first byte, the scanner checks everything and returns only the appended
+/// records. It steps over the file header, the durability marks, and zeros that run to the end.
+/// It cannot look ahead, so a torn tail is an error like any other damage; a
+/// [`LogReader`](super::LogReader) tells the two apart.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Native;
+
+impl Framing for Native {
+    #[inline]
+    fn header_len(&self) -> usize {
+        HEADER
+    }
+
+    #[inline]
+    fn max_record_len(&self) -> usize {
+        HEADER + MAX_PAYLOAD
+    }
+
+    #[inline]
+    fn parse(&self, offset: u64, header: &[u8]) -> Result<Frame> {
+        match format::frame_len(header) {
+            Some(len) => Ok(Frame::new(format::kind(header), len)
+                .with_checksum(HEADER, 0, format::payload_checksum(header, offset).into())
+                .hidden(format::tag(header) == MARK_TAG)),
+            None if header == [0; HEADER] => Ok(Frame::padding(HEADER)),
+            None => Err(Error::new(Code::CORRUPT).with_message("the record's header is damaged")),
+        }
+    }
+
+    #[inline]
+    fn checksum(&self, sum: u64, bytes: &[u8]) -> u64 {
+        format::crc(sum as u32, bytes).into()
+    }
+
+    fn file_header_len(&self) -> usize {
+        FILE_HEADER
+    }
+
+    fn read_file_header(&mut self, header: &[u8]) -> Result<()> {
+        check_file_header(header).map(drop)
+    }
+}
+
+/// Returns the log's identity, or `None` if `start` is a file header that was cut short.
+pub(super) fn check_file_header(start: &[u8]) -> Result<Option<u64>> {
+    let refuse = |code, offset| Error::new(code).with_offset(offset);
+    let known = start.len().min(FILE_HEADER);
+    let mut header = format::file_header(0);
+    header[..known].copy_from_slice(&start[..known]);
+    if !header.starts_with(&MAGIC) {
+        return Err(refuse(Code::NOT_A_LOG, 0).with_message("the magic number is missing"));
+    }
+    let version = format::version(&header);
+    if version > VERSION {
+        let message = format!("log format version {version} is newer than version {VERSION}");
+        return Err(refuse(Code::UNSUPPORTED, MAGIC.len() as u64).with_message(message));
+    }
+    if known < FILE_HEADER {
+        return Ok(None);
+    }
+    let damaged = || refuse(Code::CORRUPT, 0).with_message("the file header is damaged");
+    format::identity(&header).map(Some).ok_or_else(damaged)
+}

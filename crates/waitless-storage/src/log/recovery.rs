@@ -1,0 +1,64 @@
+//! Making a file, new or left by a crash, safe to append to.
+
+use std::hash::{BuildHasher, RandomState};
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use super::disk::Disk;
+use super::format::{self, FILE_HEADER};
+use super::reader::{BLOCK, LogReader, Tail};
+use crate::error::{Error, Result};
+
+/// A log that is durable from its first byte to its last.
+pub(super) struct Recovered {
+    pub(super) id: u64,
+    pub(super) end: u64,
+    /// The end of the last record that no mark covers, or 0.
+    pub(super) unmarked: u64,
+    pub(super) tail: Option<Tail>,
+}
+
+/// Writes nothing unless the whole file has been read without an error.
+pub(super) fn recover(disk: &Arc<dyn Disk>, path: &Path) -> Result<Recovered> {
+    let mut reader = LogReader::over(Arc::clone(disk), path)?;
+    let mut last = 0;
+    while let Some(record) = reader.next_record()? {
+        last = record.offset() + record.bytes().len() as u64;
+    }
+    let (end, marked, tail) = (reader.position(), reader.marked(), reader.tail());
+    let failed = |message| move |error| Error::io(error, message, path);
+
+    let (id, end) = if let Some(id) = reader.id() {
+        if tail.is_some() {
+            disk.set_len(end).map_err(failed("cannot cut the log's tail"))?;
+        }
+        rewrite(&**disk, marked, end).map_err(failed("cannot write the log"))?;
+        (id, end)
+    } else {
+        let id = RandomState::new().hash_one((SystemTime::now(), std::process::id()));
+        disk.write_all(&format::file_header(id), 0).map_err(failed("cannot write the log"))?;
+        (id, FILE_HEADER as u64)
+    };
+    // Both syncs are needed even if nothing seems amiss: the last writer may have died between
+    // creating or cutting the file and syncing that. A cut that is not durable would let old
+    // records reappear behind new ones.
+    disk.sync().map_err(failed("cannot sync the log"))?;
+    disk.sync_directory().map_err(failed("cannot sync the log's directory"))?;
+    Ok(Recovered { id, end, unmarked: if last > marked { last } else { 0 }, tail })
+}
+
+/// Writes a range over itself. After a failed sync, the kernel may keep pages that it will never
+/// write, so reading them back and syncing again would prove nothing.
+fn rewrite(disk: &dyn Disk, from: u64, to: u64) -> io::Result<()> {
+    let mut block = vec![0; BLOCK];
+    for offset in (from..to).step_by(BLOCK) {
+        let block = &mut block[..(to - offset).min(BLOCK as u64) as usize];
+        if disk.read_full(block, offset)? < block.len() {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        disk.write_all(block, offset)?;
+    }
+    Ok(())
+}

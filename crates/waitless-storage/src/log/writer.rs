@@ -1,0 +1,280 @@
+//! Appending to a native log, with group commit.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::{fmt, io, mem};
+
+use parking_lot::{Condvar, Mutex, MutexGuard};
+
+use super::disk::{Disk, RealFile};
+use super::format::{self, Draft, HEADER, MARK, Mark, RECORD_TAG};
+use super::reader::Tail;
+use super::recovery::{Recovered, recover};
+use crate::error::{Code, Error, Result};
+
+/// An append that finds this much waiting writes it out first.
+const BUFFER: usize = 256 << 10;
+/// The most zeros written ahead of the log. A sync within them has no new length or blocks to
+/// record, which makes it much cheaper.
+const MAX_PADDING: u64 = 256 << 10;
+const MIN_PADDING: u64 = 16 << 10;
+/// A sync of more than this would use up the padding too soon to repay writing it.
+const SMALL_SYNC: u64 = 32 << 10;
+
+/// Appends records to a log file, from any number of threads.
+///
+/// A record is durable once a [`sync`](Self::sync) that began after its `append` has returned.
+/// After a crash, the log holds every such record, and perhaps some later ones: always a prefix
+/// of what was appended. Dropping the writer [closes](Self::close) it, but cannot report a failure.
+///
+/// After a failed write or sync, every call fails. Drop the writer and open the log again.
+///
+/// ```
+/// use waitless_storage::log::{LogReader, LogWriter};
+///
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("orders.log");
+/// let log = LogWriter::open(&path)?;
+/// let lsn = log.append(7, b"two teas")?;
+/// log.sync()?;
+///
+/// let mut reader = LogReader::open(&path)?;
+/// let record = reader.next_record()?.unwrap();
+/// assert_eq!((record.offset(), record.kind(), record.payload()), (lsn, 7, &b"two teas"[..]));
+/// # Ok::<(), waitless_storage::error::Error>(())
+/// ```
+///
+/// # Progress
+///
+/// Blocking. `append` takes a short lock, and waits for a write when 256 KiB are buffered. `sync`
+/// waits for at most two syncs of the device, which it shares with other callers.
+pub struct LogWriter {
+    disk: Arc<dyn Disk>,
+    path: PathBuf,
+    id: u64,
+    tail: Option<Tail>,
+    /// Held across a write, so that writes reach the file in order. Taken before `state`.
+    output: Mutex<Output>,
+    /// Never held across a system call.
+    state: Mutex<State>,
+    sync_ended: Condvar,
+}
+
+struct Output {
+    /// Empty between writes; swapped with `State::buffer`.
+    buffer: Vec<u8>,
+    /// The length of the file, padding included.
+    len: u64,
+}
+
+struct State {
+    /// The frames that end at `end` and have not been written.
+    buffer: Vec<u8>,
+    end: u64,
+    /// The end of the last record that may need a sync.
+    wanted: u64,
+    /// What the last mark written claims.
+    durable: u64,
+    syncing: bool,
+    closed: bool,
+    /// The first failure's code and description.
+    failure: Option<(Code, String)>,
+}
+
+impl LogWriter {
+    /// The longest payload: 64 MiB.
+    pub const MAX_PAYLOAD: usize = format::MAX_PAYLOAD;
+
+    /// Creates the log, or checks all of it, cuts its [tail](Self::tail) and continues it. On
+    /// return, the file's name and every record in it are durable.
+    ///
+    /// # Errors
+    ///
+    /// `BUSY` if another writer has the log, in this process or another, and the errors of
+    /// [`LogReader`](super::LogReader); the file is then untouched. Also if a write or sync fails.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        Self::over(Arc::new(RealFile::for_writing(path)?), path)
+    }
+
+    pub(super) fn over(disk: Arc<dyn Disk>, path: &Path) -> Result<Self> {
+        let Recovered { id, end, unmarked, tail } = recover(&disk, path)?;
+        let log = Self {
+            disk,
+            path: path.to_owned(),
+            id,
+            tail,
+            output: Mutex::new(Output { buffer: Vec::new(), len: end }),
+            state: Mutex::new(State {
+                buffer: Vec::new(),
+                end,
+                wanted: unmarked,
+                durable: 0,
+                syncing: false,
+                closed: false,
+                failure: None,
+            }),
+            sync_ended: Condvar::new(),
+        };
+        if unmarked > 0 {
+            log.mark(end)?;
+            log.state.lock().durable = end;
+        }
+        Ok(log)
+    }
+
+    /// Adds a record of any kind, and returns its LSN: its byte offset in the file.
+    ///
+    /// # Errors
+    ///
+    /// `TOO_LARGE` above [`MAX_PAYLOAD`](Self::MAX_PAYLOAD), which does the writer no harm. Also
+    /// if a write fails, or a write or sync has failed before.
+    pub fn append(&self, kind: u8, payload: &[u8]) -> Result<u64> {
+        if payload.len() > Self::MAX_PAYLOAD {
+            let (len, limit) = (payload.len(), Self::MAX_PAYLOAD);
+            return Err(Error::new(Code::TOO_LARGE)
+                .with_message(format!("a payload of {len} bytes is over the limit of {limit}"))
+                .with_path(&self.path));
+        }
+        let draft = Draft::new(kind, RECORD_TAG, payload);
+        let mut state = self.state.lock();
+        while state.buffer.len() >= BUFFER {
+            MutexGuard::unlocked(&mut state, || self.write(None))?;
+        }
+        self.check(&state)?;
+        let lsn = state.end;
+        state.buffer.extend_from_slice(&draft.header(lsn));
+        state.buffer.extend_from_slice(payload);
+        state.end += (HEADER + payload.len()) as u64;
+        state.wanted = state.end;
+        Ok(lsn)
+    }
+
+    /// Makes durable every record that any thread appended before this call.
+    ///
+    /// # Errors
+    ///
+    /// If a write or sync fails, or has failed before. The records since the last successful sync
+    /// may or may not survive.
+    pub fn sync(&self) -> Result<()> {
+        let mut state = self.state.lock();
+        self.check(&state)?;
+        let wanted = state.wanted;
+        while state.durable < wanted {
+            if state.syncing {
+                self.sync_ended.wait(&mut state);
+                continue;
+            }
+            state.syncing = true;
+            let before = state.durable;
+            let result = MutexGuard::unlocked(&mut state, || self.commit(before));
+            state.syncing = false;
+            self.sync_ended.notify_all();
+            state.durable = result?;
+        }
+        Ok(())
+    }
+
+    /// What [`open`](Self::open) cut from the end of the file, if anything.
+    pub fn tail(&self) -> Option<Tail> {
+        self.tail
+    }
+
+    /// Syncs every record and the mark that covers them, trims the padding and unlocks the file.
+    ///
+    /// # Errors
+    ///
+    /// As for [`sync`](Self::sync).
+    pub fn close(mut self) -> Result<()> {
+        self.finish()
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        if mem::replace(&mut self.state.get_mut().closed, true) {
+            return Ok(());
+        }
+        self.sync()?;
+        let &mut State { end, wanted, .. } = self.state.get_mut();
+        if self.output.get_mut().len > end {
+            self.disk.set_len(end).map_err(|error| self.fail(error, "cannot trim the log"))?;
+        }
+        if wanted > 0 {
+            self.disk.sync().map_err(|error| self.fail(error, "cannot sync the log"))?;
+        }
+        Ok(())
+    }
+
+    /// Writes, syncs and marks all that is buffered, and returns the new durable length.
+    fn commit(&self, durable: u64) -> Result<u64> {
+        let written = self.write(Some(durable))?;
+        self.disk.sync().map_err(|error| self.fail(error, "cannot sync the log"))?;
+        self.mark(written)?;
+        Ok(written)
+    }
+
+    /// Records that a finished sync covered `durable` bytes. The mark is written at once, so that
+    /// it outlives the process, and becomes durable itself with the next sync.
+    fn mark(&self, durable: u64) -> Result<()> {
+        let mut state = self.state.lock();
+        let frame = Mark { id: self.id, durable }.encode(state.end);
+        state.buffer.extend_from_slice(&frame);
+        state.end += MARK as u64;
+        drop(state);
+        self.write(None).map(drop)
+    }
+
+    /// Hands the buffer to the system, and returns the length of the log that it now has. If a
+    /// sync is to follow, `synced` is what the last one covered.
+    fn write(&self, synced: Option<u64>) -> Result<u64> {
+        let output = &mut *self.output.lock();
+        let mut state = self.state.lock();
+        self.check(&state)?;
+        mem::swap(&mut state.buffer, &mut output.buffer);
+        let end = state.end;
+        drop(state);
+
+        let start = end - output.buffer.len() as u64;
+        let result = self.disk.write_all(&output.buffer, start);
+        output.buffer.clear();
+        output.buffer.shrink_to(4 * BUFFER);
+        let failed = |error| self.fail(error, "cannot write the log").with_offset(start);
+        result.map_err(failed)?;
+        output.len = output.len.max(end);
+        if synced.is_some_and(|at| end - at <= SMALL_SYNC)
+            && output.len < end + (MARK + HEADER) as u64
+        {
+            let zeros = vec![0; end.clamp(MIN_PADDING, MAX_PADDING) as usize];
+            // On a disk that is nearly full, less will do.
+            output.len = end + self.disk.write_some(&zeros, end).map_err(failed)? as u64;
+        }
+        Ok(end)
+    }
+
+    #[inline]
+    fn check(&self, state: &State) -> Result<()> {
+        let Some((code, cause)) = &state.failure else { return Ok(()) };
+        let message = format!("the log must be reopened after an earlier failure ({cause})");
+        Err(Error::new(*code).with_message(message).with_path(&self.path))
+    }
+
+    #[cold]
+    fn fail(&self, source: io::Error, message: &str) -> Error {
+        let cause = format!("{message}: {source}");
+        let error = Error::io(source, message, &self.path);
+        self.state.lock().failure.get_or_insert((error.code(), cause));
+        error
+    }
+}
+
+impl Drop for LogWriter {
+    fn drop(&mut self) {
+        // Nothing acknowledged depends on this; `close` is for those who want the verdict.
+        let _ = self.finish();
+    }
+}
+
+impl fmt::Debug for LogWriter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("LogWriter").field("path", &self.path).finish_non_exhaustive()
+    }
+}
