@@ -3,12 +3,12 @@
 //! The log is in memory and is scanned in blocks of 1 MiB. The consumer reads each record's offset,
 //! kind and payload length.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::hint::black_box;
 use std::io::Read;
 
 use flate2::read::MultiGzDecoder;
-use waitless::storage::log::{Framing, LogScanner, Zero};
+use waitless::storage::log::{Framing, LogScanner, LogWriter, Native, Zero};
 use waitless_benches::{Suite, Work, corpus, timed};
 
 const BLOCK: usize = 1 << 20;
@@ -57,11 +57,41 @@ fn against_copying(suite: &mut Suite, label: &str, log: &[u8]) {
         .run();
 }
 
+/// A log, small enough to stay in cache, of records with 256 bytes of payload.
+fn native_log(records: usize) -> Vec<u8> {
+    let folder = tempfile::tempdir().expect("cannot make a folder");
+    let path = folder.path().join("log");
+    let writer = LogWriter::open(&path).expect("cannot make a log");
+    let (mut rng, mut payload) = (fastrand::Rng::with_seed(1), [0; 256]);
+    for _ in 0..records {
+        rng.fill(&mut payload);
+        writer.append(rng.u8(..), &payload).expect("cannot append");
+    }
+    writer.sync().expect("cannot sync");
+    drop(writer);
+    fs::read(path).expect("cannot read the log")
+}
+
+/// The peer is the CRC crate that the library uses, called once for every `piece` bytes.
+fn against_checksumming(suite: &mut Suite, label: &str, piece: usize) {
+    let records = 8192;
+    let log = native_log(records);
+    let checksums =
+        || black_box(&log).chunks(piece).map(crc_fast::crc32_iscsi).fold(0, u32::wrapping_add);
+    suite
+        .row(label, Work::Bytes(log.len() as u64))
+        .with("waitless", || timed(|| assert_eq!(black_box(scan(Native, &log)).0, records)))
+        .with("crc-fast", || timed(checksums))
+        .run();
+}
+
 fn main() {
     let mut suite = Suite::new("log_scan");
     if let Some(log) = zero_records() {
         against_copying(&mut suite, "Zero's log, in cache", &log);
         against_copying(&mut suite, "Zero's log, 256 MiB", &log.repeat(UNCACHED / log.len()));
     }
+    against_checksumming(&mut suite, "Native 256 B records, CRC-32C of each 256 B", 256);
+    against_checksumming(&mut suite, "Native 256 B records, CRC-32C of each 1 MiB", BLOCK);
     suite.finish();
 }
