@@ -20,6 +20,9 @@ pub(crate) fn run(only: Option<Sanitizer>, filter: &Filter) -> Result<()> {
         build.catches_its_planted_bug()?;
         let mut tests = build.cargo("test --no-fail-fast");
         cargo::run(filter.apply(&mut tests, "--tests").arg("--test-threads=1"))?;
+        if filter.is_empty() {
+            cargo::run(&mut build.cargo("test -p waitless-storage --test forest_stress"))?;
+        }
     }
     Ok(())
 }

@@ -30,6 +30,11 @@ pub(crate) struct Filter {
 }
 
 impl Filter {
+    /// Whether it narrows nothing.
+    pub(crate) fn is_empty(&self) -> bool {
+        self.package.is_none() && self.test.is_none() && self.name.is_none()
+    }
+
     /// Completes a `cargo test` command, up to and including the `--`. `targets` are the default.
     pub(crate) fn apply<'a>(&self, command: &'a mut Command, targets: &str) -> &'a mut Command {
         match &self.package {

@@ -2,6 +2,7 @@
 
 pub mod error;
 pub mod file;
+pub mod forest;
 pub mod log;
 pub mod text;
 pub mod token;
