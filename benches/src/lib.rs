@@ -5,6 +5,8 @@ pub mod corpus;
 pub mod latency;
 pub mod maps;
 mod plot;
+#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+pub mod stepper;
 mod suite;
 mod threads;
 

@@ -132,13 +132,25 @@ impl<T, M: Memory> Chunks<T, M> {
             let number = self.growth.chunk_of(index);
             let Some(chunk) = self.chunk(number) else { break };
             let (start, end) = (self.growth.start(number), self.growth.start(number + 1));
-            while index < end.min(range.end) {
-                // ORDERING: Acquire pairs with the Release in `DynamicArray::push`.
-                // SAFETY: the index is inside this chunk.
-                if !unsafe { place(chunk.as_ptr(), index - start) }.full.load(Ordering::Acquire) {
-                    return index;
-                }
-                index += 1;
+            let (end, first) = (end.min(range.end), (index - start) / GROUP);
+            // SAFETY: these groups are inside this chunk.
+            let groups = unsafe {
+                std::slice::from_raw_parts(
+                    chunk.as_ptr().add(first),
+                    (end - start).div_ceil(GROUP) - first,
+                )
+            };
+            // ORDERING: Acquire pairs with the Release in `DynamicArray::push`.
+            let gap =
+                |group: &Group<T>| group.full.iter().position(|full| !full.load(Ordering::Acquire));
+            let found = groups
+                .iter()
+                .zip(first..)
+                .find_map(|(group, at)| Some(start + at * GROUP + gap(group)?));
+            // A short chunk's last group has places that are never used.
+            index = found.map_or(end, |gap| gap.clamp(index, end));
+            if index < end {
+                break;
             }
         }
         index

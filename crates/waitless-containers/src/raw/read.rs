@@ -1,5 +1,7 @@
 //! Lookups, accessors and iteration.
 
+use std::mem;
+
 use smallvec::SmallVec;
 use waitless_reclaim::progress;
 
@@ -34,10 +36,13 @@ impl<K, V> RawMap<K, V> {
 
     #[inline(never)]
     fn find_anywhere(&self, hash: Hash36, is_it: impl Fn(&K) -> bool) -> Option<Held<K, V>> {
-        let attempt = || {
+        let mut pushed = false;
+        let mut attempt = || {
             let Some(located) = self.locate(hash)? else { return Ok(None) };
             // Readers finish a migration too, or a map that is no longer written would stay split.
-            self.push_migration(located.pinned.table());
+            if !mem::replace(&mut pushed, true) {
+                self.push_migration(located.pinned.table());
+            }
             let Some(slot) = located.slot(hash) else { return Ok(None) };
             // SAFETY: the view protects each entry that it offers.
             let found = View::new(slot, self.settled(slot)?)?

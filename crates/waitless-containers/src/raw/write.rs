@@ -66,18 +66,21 @@ impl<K, V> RawMap<K, V> {
         removed: Option<Entry<K, V>>,
         added: bool,
     ) {
-        Thread::with(|me| {
-            // SAFETY: the caller's promise. The map's own list outlives every reader.
-            unsafe {
-                if matches!(before.kind(), Kind::Group) {
-                    self.garbage.retire_as(me, group::retired(before));
+        Thread::with(
+            #[inline(always)]
+            |me| {
+                // SAFETY: the caller's promise. The map's own list outlives every reader.
+                unsafe {
+                    if matches!(before.kind(), Kind::Group) {
+                        self.garbage.retire_as(me, group::retired(before));
+                    }
+                    if let Some(entry) = removed {
+                        self.garbage.retire_as(me, entry.retired());
+                    }
                 }
-                if let Some(entry) = removed {
-                    self.garbage.retire_as(me, entry.retired());
-                }
-            }
-            self.count(me, table, isize::from(added) - isize::from(removed.is_some()));
-        });
+                self.count(me, table, isize::from(added) - isize::from(removed.is_some()));
+            },
+        );
         self.push_migration(table);
     }
 }
