@@ -55,7 +55,7 @@ fn readers_survive_reckless_upkeep() {
     let (forest, drops, reads) = (forest.build().unwrap(), Drops::new(), AtomicUsize::new(0));
     let board: [AtomicGcPtr; 8] = Default::default();
     thread::scope(|scope| {
-        for seed in 0..4 {
+        let workers = [0, 1, 2, 3].map(|seed| {
             let (forest, board, reads) = (&forest, &board, &reads);
             scope.spawn(move || {
                 let mut rng = Rng::with_seed(seed);
@@ -67,8 +67,10 @@ fn readers_survive_reckless_upkeep() {
                         _ => thread::yield_now(),
                     }
                 }
-            });
-        }
+            })
+        });
+        // The thread sanitizer sees a join, but not the end of a scope.
+        workers.into_iter().for_each(|worker| worker.join().unwrap());
     });
     assert!(reads.into_inner() > 1000 && forest.counts().recycled_generations > 0, "{forest:?}");
     drop(forest);

@@ -29,7 +29,12 @@ impl<T> Generation<T> {
 
     #[inline]
     pub(super) fn segment(&self, number: usize) -> Option<&Segment<T>> {
-        self.segments.get(number)?.get().map(|segment| &**segment)
+        // ORDERING: Acquire pairs with the Release in `grow`. The `OnceLock` gives that order too, but
+        // inside the standard library, where the thread sanitizer cannot see it.
+        if number >= self.made.load(Acquire) {
+            return None;
+        }
+        self.segments[number].get().map(|segment| &**segment)
     }
 
     pub(super) fn segments(&self) -> impl Iterator<Item = &Segment<T>> {
@@ -55,7 +60,7 @@ impl<T> Generation<T> {
         for number in made..made + count {
             let segment = Box::new(Segment::new(len)?);
             self.segments[number].get_or_init(|| segment);
-            // ORDERING: Release pairs with the Acquire in `claim`, which then finds the segment.
+            // ORDERING: Release pairs with the Acquire in `claim` and `segment`, which then find it.
             self.made.store(number + 1, Release);
         }
         Ok(count)
