@@ -12,6 +12,8 @@ mod reader;
 mod recovery;
 mod scanner;
 mod scanner_record;
+#[cfg(test)]
+mod simulation;
 mod writer;
 mod zero;
 

@@ -186,11 +186,12 @@ impl LogReader {
     fn read_file_header(&mut self) -> Result<Option<u64>> {
         let len = self.read(0..FILE_HEADER + 1, 0)?;
         let start = &self.block[..len];
-        // The header is synced before anything follows it, so a longer blank file is not ours.
-        let is_blank = len <= FILE_HEADER && start.iter().all(|&byte| byte == 0);
-        if !is_blank {
-            self.id = check_file_header(start).map_err(|error| error.with_path(&self.path))?;
-        }
+        let used = start.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
+        let is_blank = used == 0;
+        // The header is synced before anything follows it, so only alone can it be zero-filled.
+        self.id = check_file_header(start)
+            .or_else(|e| if len > FILE_HEADER { Err(e) } else { check_file_header(&start[..used]) })
+            .map_err(|error| error.with_path(&self.path))?;
         let torn = self.id.is_none() && len > 0;
         self.tail = torn.then_some(Tail { offset: 0, len: len as u64, is_blank });
         self.jump(FILE_HEADER as u64);

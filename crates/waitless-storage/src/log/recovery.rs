@@ -6,6 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use super::Record;
 use super::disk::Disk;
 use super::format::{self, FILE_HEADER};
 use super::reader::{BLOCK, LogReader, Tail};
@@ -20,12 +21,17 @@ pub(super) struct Recovered {
     pub(super) tail: Option<Tail>,
 }
 
-/// Writes nothing unless the whole file has been read without an error.
-pub(super) fn recover(disk: &Arc<dyn Disk>, path: &Path) -> Result<Recovered> {
+/// Writes nothing unless the whole file has been read and replayed without an error.
+pub(super) fn recover<E: From<Error>>(
+    disk: &Arc<dyn Disk>,
+    path: &Path,
+    mut replay: impl FnMut(Record<'_>) -> Result<(), E>,
+) -> Result<Recovered, E> {
     let mut reader = LogReader::over(Arc::clone(disk), path)?;
     let mut last = 0;
     while let Some(record) = reader.next_record()? {
         last = record.offset() + record.bytes().len() as u64;
+        replay(record)?;
     }
     let (end, marked, tail) = (reader.position(), reader.marked(), reader.tail());
     let failed = |message| move |error| Error::io(error, message, path);

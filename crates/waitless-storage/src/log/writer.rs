@@ -6,6 +6,7 @@ use std::{fmt, io, mem};
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
+use super::Record;
 use super::disk::{Disk, RealFile};
 use super::format::{self, Draft, HEADER, MARK, Mark, RECORD_TAG};
 use super::reader::Tail;
@@ -17,7 +18,9 @@ const BUFFER: usize = 256 << 10;
 /// The most zeros written ahead of the log. A sync within them has no new length or blocks to
 /// record, which makes it much cheaper.
 const MAX_PADDING: u64 = 256 << 10;
-const MIN_PADDING: u64 = 16 << 10;
+/// The fewest. In between, the padding is as long as the log.
+const MIN_PADDING: u64 = 64 << 10;
+const MAX_RESERVE: u64 = 1 << 30;
 /// A sync of more than this would use up the padding too soon to repay writing it.
 const SMALL_SYNC: u64 = 32 << 10;
 
@@ -93,12 +96,29 @@ impl LogWriter {
     /// `BUSY` if another writer has the log, in this process or another, and the errors of
     /// [`LogReader`](super::LogReader); the file is then untouched. Also if a write or sync fails.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
-        Self::over(Arc::new(RealFile::for_writing(path)?), path)
+        Self::open_with(path, |_| Ok(()))
     }
 
-    pub(super) fn over(disk: Arc<dyn Disk>, path: &Path) -> Result<Self> {
-        let Recovered { id, end, unmarked, tail } = recover(&disk, path)?;
+    /// Like [`open`](Self::open), and hands each record to `replay` as it is checked, so that the
+    /// log is read only once. The records are sure to be durable only when this returns `Ok`.
+    ///
+    /// # Errors
+    ///
+    /// Those of `open`, or the first from `replay`, which leaves the file untouched.
+    pub fn open_with<E: From<Error>>(
+        path: impl AsRef<Path>,
+        replay: impl FnMut(Record<'_>) -> Result<(), E>,
+    ) -> Result<Self, E> {
+        let path = path.as_ref();
+        Self::over(Arc::new(RealFile::for_writing(path)?), path, replay)
+    }
+
+    pub(super) fn over<E: From<Error>>(
+        disk: Arc<dyn Disk>,
+        path: &Path,
+        replay: impl FnMut(Record<'_>) -> Result<(), E>,
+    ) -> Result<Self, E> {
+        let Recovered { id, end, unmarked, tail } = recover(&disk, path, replay)?;
         let log = Self {
             disk,
             path: path.to_owned(),
@@ -165,14 +185,42 @@ impl LogWriter {
                 self.sync_ended.wait(&mut state);
                 continue;
             }
-            state.syncing = true;
             let before = state.durable;
-            let result = MutexGuard::unlocked(&mut state, || self.commit(before));
-            state.syncing = false;
-            self.sync_ended.notify_all();
-            state.durable = result?;
+            state.durable = self.lead(&mut state, || self.commit(before))?;
         }
         Ok(())
+    }
+
+    /// Fills the file with zeros for `additional` more bytes of log, so that syncs within them are
+    /// cheaper. A record takes 12 bytes beyond its payload, and a sync 28. Writes wait meanwhile.
+    ///
+    /// # Errors
+    ///
+    /// `TOO_LARGE` above 1 GiB, which does the writer no harm. Also if a write or sync fails, for
+    /// want of space too, or has failed before.
+    pub fn reserve(&self, additional: u64) -> Result<()> {
+        if additional > MAX_RESERVE {
+            return Err(Error::new(Code::TOO_LARGE)
+                .with_message(format!("{additional} bytes are over the limit of {MAX_RESERVE}"))
+                .with_path(&self.path));
+        }
+        // Two syncs must not overlap: the system reports a lost write to only one of them.
+        let mut state = self.state.lock();
+        while state.syncing {
+            self.sync_ended.wait(&mut state);
+        }
+        self.check(&state)?;
+        let len = state.end + additional;
+        self.lead(&mut state, || {
+            let failed = |error| self.fail(error, "cannot reserve space for the log");
+            let (mut output, zeros) = (self.output.lock(), vec![0; MIN_PADDING as usize]);
+            while output.len < len {
+                let zeros = &zeros[..(len - output.len).min(MIN_PADDING) as usize];
+                output.len += self.disk.write_some(zeros, output.len).map_err(failed)? as u64;
+            }
+            drop(output);
+            self.disk.sync().map_err(failed)
+        })
     }
 
     /// What [`open`](Self::open) cut from the end of the file, if anything.
@@ -202,6 +250,15 @@ impl LogWriter {
             self.disk.sync().map_err(|error| self.fail(error, "cannot sync the log"))?;
         }
         Ok(())
+    }
+
+    /// Runs `work` without the lock, as the one thread that may sync.
+    fn lead<T>(&self, state: &mut MutexGuard<'_, State>, work: impl FnOnce() -> T) -> T {
+        state.syncing = true;
+        let result = MutexGuard::unlocked(state, work);
+        state.syncing = false;
+        self.sync_ended.notify_all();
+        result
     }
 
     /// Writes, syncs and marks all that is buffered, and returns the new durable length.
