@@ -93,7 +93,7 @@ fn say(line: String) -> Result<()> {
 /// Applies a logged transfer again.
 fn replay(record: &Record<'_>, words: &Words, list: bool) -> Result<()> {
     let (lsn, transfer) = (record.offset(), Transfer::decode(record)?);
-    let (from, to) = (&words[transfer.from.into()], &words[transfer.to.into()]);
+    let (from, to) = (&words[usize::from(transfer.from)], &words[usize::from(transfer.to)]);
     ensure!(pay(from, to, transfer.amount)?, "transfer {lsn} overdraws its account");
     if list { say(format!("transfer {lsn}: {transfer}")) } else { Ok(()) }
 }
@@ -101,11 +101,14 @@ fn replay(record: &Record<'_>, words: &Words, list: bool) -> Result<()> {
 /// Makes one transfer that has the funds, and acknowledges it.
 fn transact(words: &Words, log: &LogWriter) -> Result<()> {
     let mut transfer = Transfer::random();
-    while !pay(&words[transfer.from.into()], &words[TRANSIT], transfer.amount)? {
+    while !pay(&words[usize::from(transfer.from)], &words[TRANSIT], transfer.amount)? {
         transfer = Transfer::random();
     }
     let lsn = log.append(TRANSFER, &transfer.encode())?;
-    ensure!(pay(&words[TRANSIT], &words[transfer.to.into()], transfer.amount)?, "money was lost");
+    ensure!(
+        pay(&words[TRANSIT], &words[usize::from(transfer.to)], transfer.amount)?,
+        "money was lost"
+    );
     log.sync()?;
     say(format!("transfer {lsn}: {transfer}"))
 }
