@@ -1,6 +1,6 @@
 //! What a thread holds in order to allocate and resolve.
 
-use std::fmt;
+use std::{fmt, ptr};
 
 use crossbeam_epoch::LocalHandle;
 
@@ -41,17 +41,32 @@ impl<'f, T> Handle<'f, T> {
 /// ```
 /// let hint = waitless_storage::forest::Hint::new();
 /// ```
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Hint {
-    /// The addresses from `next` to `end` are the unwritten end of a segment that only it may fill.
-    next: u64,
-    end: u64,
+    /// The base of the generation in which it claimed `segment`; no generation has base 0.
+    base: u64,
+    segment: *const (),
+    /// The address of the segment's first slot.
+    first: u64,
+    written: usize,
+}
+
+// SAFETY: `segment` is followed only through `&mut Hint` and a guard of the forest that owns it, and
+// that forest reaches another thread only if its values may.
+unsafe impl Send for Hint {}
+// SAFETY: `&Hint` gives access to nothing.
+unsafe impl Sync for Hint {}
+
+impl Default for Hint {
+    fn default() -> Self {
+        Self::new()
+    }
 }
 
 impl Hint {
     /// A hint that has no segment yet.
     pub const fn new() -> Self {
-        Self { next: 0, end: 0 }
+        Self { base: 0, segment: ptr::null(), first: 0, written: 0 }
     }
 }
 
@@ -117,22 +132,19 @@ impl<T> Guard<'_, T> {
     /// advance the forest, or with [`Code::OUT_OF_MEMORY`].
     #[inline]
     pub fn allocate(&self, hint: &mut Hint, value: T) -> Result<GcPtr, AllocError<T>> {
-        let ring = &self.forest.ring;
-        let mut generation = self.current();
-        if hint.next == hint.end || ring.split(hint.next).0 != generation.base {
+        if hint.base != self.current().base || hint.written == self.forest.shape.segment_len {
             match self.occupy() {
-                Ok(claim) => (generation, *hint) = claim,
+                Ok(claim) => *hint = claim,
                 Err(error) => return Err(AllocError { value, error }),
             }
         }
-        let address = hint.next;
-        let (_, segment, slot) = ring.split(address);
-        let segment = generation.segment(segment).expect("a claimed segment exists");
-        hint.next += 1;
-        // SAFETY: the hint's addresses are in `generation`, and no other generation of any forest ever
-        // has them. So this hint, which cannot be copied, claimed the segment and wrote `slot` values.
-        unsafe { segment.push(slot, value) };
-        Ok(GcPtr::from_bits(address))
+        let slot = hint.written;
+        hint.written += 1;
+        // SAFETY: the hint's base is that of a generation which this guard has seen and so keeps, and
+        // no other generation of any forest ever has it. So `segment` is a live `Segment<T>`, which
+        // this hint, which cannot be copied, claimed and wrote `slot` values to.
+        unsafe { (*hint.segment.cast::<Segment<T>>()).push(slot, value) };
+        Ok(GcPtr::from_bits(hint.first + slot as u64))
     }
 
     /// The value that `pointer` names, or `None` if it is null, deallocated, retired, from another
@@ -176,17 +188,16 @@ impl<T> Guard<'_, T> {
 
     /// Claims a segment of the youngest generation.
     #[cold]
-    fn occupy(&self) -> Result<(&Generation<T>, Hint)> {
+    fn occupy(&self) -> Result<Hint> {
         let forest = self.forest;
         let mut reported = None;
         loop {
             let generation = self.current();
-            if let Some(segment) = generation.claim() {
-                let next = forest.ring.first_address(generation.base, segment);
-                return Ok((
-                    generation,
-                    Hint { next, end: next + forest.shape.segment_len as u64 },
-                ));
+            if let Some(number) = generation.claim() {
+                let segment = generation.segment(number).expect("a claimed segment exists");
+                let (base, segment) = (generation.base, ptr::from_ref(segment).cast());
+                let first = forest.ring.first_address(base, number);
+                return Ok(Hint { base, segment, first, written: 0 });
             }
             let shortage =
                 if generation.can_grow() { Shortage::Segments } else { Shortage::Generation };
