@@ -59,6 +59,7 @@ fn by_the_book(id: &[u8]) -> Vec<u8> {
         let [a, b, c, d] = (payload.len() as u32).to_le_bytes();
         let shape = [a, b, c, d, kind, tag, !(a ^ c ^ kind), !(b ^ d ^ tag)];
         let sum = crc(payload) ^ crc(&[shape, (file.len() as u64).to_le_bytes()].concat());
+        let sum = sum ^ u32::from_le_bytes(file[12..16].try_into().unwrap());
         file.extend([&shape[..], &sum.to_le_bytes(), payload].concat());
     }
     let mut file = [b"\x89WLLOG\r\n\x01\0\0\0", id].concat();
@@ -209,4 +210,12 @@ fn damage_is_found_without_a_close_wherever_the_mark_lies() {
         bytes[24..512].fill(0);
         assert_eq!(refusal(&path.with_extension("copy"), &bytes).offset(), Some(lsn));
     }
+}
+
+#[test]
+fn the_records_of_another_log_are_a_tail_even_at_their_own_offsets() {
+    let (_folder, path) = scratch();
+    fs::write(&path, [&by_the_book(b"stranger")[..24], &V1[24..]].concat()).unwrap();
+    let (found, tail) = read(&path).unwrap();
+    assert_eq!((found, tail.map(|tail| tail.offset)), (Vec::new(), Some(24)));
 }

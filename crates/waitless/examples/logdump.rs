@@ -94,7 +94,10 @@ impl Args {
         let (file, start) = self.open().with_context(|| format!("cannot read {name}"))?;
         ensure!(!start.starts_with(b"\x1f\x8b"), "{name} is compressed: unpack it first");
         let input = start.as_slice().chain(&file);
-        if Native.read_file_header(&start).is_err_and(|error| error.code() == Code::NOT_A_LOG) {
+        if Native::default()
+            .read_file_header(&start)
+            .is_err_and(|error| error.code() == Code::NOT_A_LOG)
+        {
             return self.scan(Zero, input, out).with_context(|| format!("{name}, as a Zero log"));
         }
         self.names = false;

@@ -84,17 +84,18 @@ pub(super) fn crc(so_far: u32, bytes: &[u8]) -> u32 {
     digest.finalize() as u32
 }
 
-/// The part of a frame's checksum that covers its length, kind and position. The payload's part
+/// The part of a frame's checksum that covers its length, kind, position and log. The payload's part
 /// is separate so that it can be summed before the writer's lock is taken.
 #[inline]
-fn placement(shape: u64, offset: u64) -> u32 {
-    crc(0, &(u128::from(shape) | u128::from(offset) << 64).to_le_bytes())
+fn placement(shape: u64, id: u64, offset: u64) -> u32 {
+    crc(0, &(u128::from(shape) | u128::from(offset) << 64).to_le_bytes()) ^ id as u32
 }
 
-/// What the CRC-32C of the payload must be, if `header` belongs at `offset`.
+/// What the CRC-32C of the payload must be, if `header` belongs at `offset` of log `id`.
 #[inline]
-pub(super) fn payload_checksum(header: &[u8], offset: u64) -> u32 {
-    u32::from_le_bytes(field(header, 8)) ^ placement(u64::from_le_bytes(field(header, 0)), offset)
+pub(super) fn payload_checksum(header: &[u8], id: u64, offset: u64) -> u32 {
+    u32::from_le_bytes(field(header, 8))
+        ^ placement(u64::from_le_bytes(field(header, 0)), id, offset)
 }
 
 /// A frame header that lacks only its position.
@@ -111,8 +112,8 @@ impl Draft {
     }
 
     #[inline]
-    pub(super) fn header(self, offset: u64) -> [u8; HEADER] {
-        let checksum = self.checksum ^ placement(self.shape, offset);
+    pub(super) fn header(self, id: u64, offset: u64) -> [u8; HEADER] {
+        let checksum = self.checksum ^ placement(self.shape, id, offset);
         let mut header = [0; HEADER];
         header[..8].copy_from_slice(&self.shape.to_le_bytes());
         header[8..].copy_from_slice(&checksum.to_le_bytes());
@@ -133,7 +134,7 @@ impl Mark {
         let (header, payload) = frame.split_at_mut(HEADER);
         payload[..8].copy_from_slice(&self.id.to_le_bytes());
         payload[8..].copy_from_slice(&self.durable.to_le_bytes());
-        header.copy_from_slice(&Draft::new(0, MARK_TAG, payload).header(offset));
+        header.copy_from_slice(&Draft::new(0, MARK_TAG, payload).header(self.id, offset));
         frame
     }
 

@@ -11,8 +11,23 @@ use crate::error::{Code, Error, Result};
 /// records. It steps over the file header, the durability marks, and zeros that run to the end.
 /// It cannot look ahead, so a torn tail is an error like any other damage; a
 /// [`LogReader`](super::LogReader) tells the two apart.
+///
+/// Checksums depend on the log's identity, which is in the file header. To start elsewhere than at
+/// the first byte, pass the header to [`read_file_header`](Framing::read_file_header) first.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Native;
+pub struct Native {
+    id: u64,
+}
+
+/// The native framing, before it has seen a file header.
+#[expect(non_upper_case_globals, reason = "it stands beside the unit struct `Zero`")]
+pub const Native: Native = Native::of(0);
+
+impl Native {
+    pub(super) const fn of(id: u64) -> Self {
+        Self { id }
+    }
+}
 
 impl Framing for Native {
     #[inline]
@@ -29,7 +44,7 @@ impl Framing for Native {
     fn parse(&self, offset: u64, header: &[u8]) -> Result<Frame> {
         match format::frame_len(header) {
             Some(len) => Ok(Frame::new(format::kind(header), len)
-                .with_checksum(HEADER, 0, format::payload_checksum(header, offset).into())
+                .with_checksum(HEADER, 0, format::payload_checksum(header, self.id, offset).into())
                 .hidden(format::tag(header) == MARK_TAG)),
             None if header == [0; HEADER] => Ok(Frame::padding(HEADER)),
             None => Err(Error::new(Code::CORRUPT).with_message("the record's header is damaged")),
@@ -46,7 +61,7 @@ impl Framing for Native {
     }
 
     fn read_file_header(&mut self, header: &[u8]) -> Result<()> {
-        check_file_header(header).map(drop)
+        check_file_header(header).map(|id| self.id = id.unwrap_or_default())
     }
 }
 

@@ -194,6 +194,7 @@ impl LogReader {
             .map_err(|error| error.with_path(&self.path))?;
         let torn = self.id.is_none() && len > 0;
         self.tail = torn.then_some(Tail { offset: 0, len: len as u64, is_blank });
+        self.scanner = LogScanner::new(Native::of(self.id.unwrap_or_default()), BLOCK);
         self.jump(FILE_HEADER as u64);
         Ok(self.id)
     }
@@ -289,6 +290,13 @@ impl LogReader {
             self.jump(lsn);
             if !matches!(self.advance(id), Ok(Found::Flaw(_)) | Err(_)) {
                 return Ok(());
+            }
+            // A follower's saved position is usually the end of the log, just after a mark.
+            if lsn >= (FILE_HEADER + MARK) as u64 {
+                self.jump(lsn - MARK as u64);
+                if matches!(self.advance(id), Ok(Found::Mark)) {
+                    return Ok(());
+                }
             }
             // Only a scan can tell the end of the log, damage and a wrong LSN apart.
             self.jump(FILE_HEADER as u64);

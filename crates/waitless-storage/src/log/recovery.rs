@@ -10,7 +10,7 @@ use super::Record;
 use super::disk::Disk;
 use super::format::{self, FILE_HEADER};
 use super::reader::{BLOCK, LogReader, Tail};
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 
 /// A log that is durable from its first byte to its last.
 pub(super) struct Recovered {
@@ -41,6 +41,14 @@ pub(super) fn recover<E: From<Error>>(
             disk.set_len(end).map_err(failed("cannot cut the log's tail"))?;
         }
         rewrite(&**disk, marked, end).map_err(failed("cannot write the log"))?;
+        // The pages that were checked may have been evicted before they were read to be rewritten.
+        reader.seek(marked)?;
+        while reader.next_record()?.is_some() {}
+        if reader.position() != end {
+            let message = "unsynced records changed while the log was being opened; open it again";
+            let error = Error::new(Code::CORRUPT).with_message(message);
+            return Err(error.with_path(path).with_offset(reader.position()).into());
+        }
         (id, end)
     } else {
         let id = RandomState::new().hash_one((SystemTime::now(), std::process::id()));

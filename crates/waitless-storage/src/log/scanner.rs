@@ -8,6 +8,7 @@ pub(super) const OFFSET_BITS: u32 = 48;
 
 /// Why [`LogScanner::next_record`] returned `None`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum ScanState {
     /// The scan goes on: bring the next block once this one is used up.
     NeedMore,

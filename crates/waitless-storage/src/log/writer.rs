@@ -163,7 +163,7 @@ impl LogWriter {
         }
         self.check(&state)?;
         let lsn = state.end;
-        state.buffer.extend_from_slice(&draft.header(lsn));
+        state.buffer.extend_from_slice(&draft.header(self.id, lsn));
         state.buffer.extend_from_slice(payload);
         state.end += (HEADER + payload.len()) as u64;
         state.wanted = state.end;
