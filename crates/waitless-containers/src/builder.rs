@@ -72,6 +72,7 @@ impl<M, S> Builder<M, S> {
     }
 
     /// Hashes keys with `hasher`.
+    #[doc(alias = "Functor")]
     pub fn hasher<T>(self, hasher: T) -> Builder<M, T> {
         Builder {
             capacity: self.capacity,

@@ -1,4 +1,4 @@
-//! Files, text, tokens and error codes.
+//! Crash-safe logs, a generational pool, files, text, tokens and error codes.
 
 pub mod error;
 pub mod file;

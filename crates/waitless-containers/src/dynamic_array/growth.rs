@@ -88,6 +88,7 @@ impl Growth {
     }
 
     /// The growth factor, after rounding.
+    #[doc(alias = "growth_factor")]
     pub fn factor(self) -> f64 {
         1.0 + self.initial_size() as f64 / self.origin as f64
     }

@@ -95,6 +95,12 @@ impl<'a, T> DynamicArray<T, &'a Arena> {
     pub fn with_growth_in(growth: Growth, arena: &'a Arena) -> Self {
         Self::build(growth, arena)
     }
+
+    /// The arena that the array allocates from. Wait-free.
+    #[doc(alias = "pool")]
+    pub fn arena(&self) -> &'a Arena {
+        self.chunks.memory
+    }
 }
 
 impl<T, M: Memory> DynamicArray<T, M> {

@@ -51,7 +51,7 @@ const ALONE: usize = 4096;
 /// assert_eq!(counts.get("be").map(|count| count.load(Relaxed)), Some(2));
 /// assert_eq!(counts.len(), 4);
 /// ```
-#[doc(alias = "hash_table")]
+#[doc(alias = "hash_table", alias = "text_render", alias = "operator<<")]
 pub struct HashTable<'a, K: ?Sized, V, const BITS: usize = 16, S = RandomState> {
     trie: Trie<Entry<'a, K, V>, &'a Arena>,
     hasher: S,

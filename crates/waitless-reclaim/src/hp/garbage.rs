@@ -11,6 +11,7 @@ use crate::thread::{PerThread, Thread, seats};
 /// left when it is dropped, protected or not. So its objects need not be `'static`, and no other
 /// structure's thread ever runs their destructors.
 #[derive(Default)]
+#[doc(alias = "ElementList")]
 pub struct Garbage {
     lists: PerThread<List>,
 }

@@ -55,6 +55,7 @@ pub struct TooDeep;
 /// The owner's handle to a descriptor. Dropping it frees the descriptor to the calling thread's
 /// pool, as [`DescriptorPool::free`](super::DescriptorPool::free) does. Everything here is wait-free.
 #[doc(alias = "free_descriptor", alias = "get_elem_from_descriptor")]
+#[doc(alias = "PoolElement")]
 pub struct Pooled<D: Descriptor> {
     element: Element,
     /// Invariant, since the element remembers the exact type.

@@ -80,6 +80,7 @@ impl Lists {
 /// }
 /// assert_eq!(manager.allocated(), 1);
 /// ```
+#[doc(alias = "add_unsafe_elements")]
 pub struct DescriptorPool<'m> {
     manager: &'m PoolManager,
     lists: UnsafeCell<Lists>,
@@ -117,7 +118,7 @@ impl<'m> DescriptorPool<'m> {
 
     /// Moves `descriptor` into an element: one of the pool's, else the manager's, else a new one.
     #[inline]
-    #[doc(alias = "get_descriptor")]
+    #[doc(alias = "get_descriptor", alias = "get_safe_elements")]
     pub fn get<D: Descriptor>(&self, descriptor: D) -> Pooled<D> {
         // SAFETY: the element holds a `D`, and is ours.
         unsafe { Pooled::new(self.fill(descriptor)) }
@@ -298,7 +299,7 @@ impl<'m> DescriptorPool<'m> {
 
     /// Gives every empty element to the manager, in one step for each. Freeing does this by itself,
     /// in part, whenever the pool has a surplus.
-    #[doc(alias = "send_safe_to_manager")]
+    #[doc(alias = "send_safe_to_manager", alias = "add_safe_elements")]
     pub fn offload(&self) {
         self.lists(|lists| {
             for (class, safe) in lists.safe.iter_mut().enumerate() {

@@ -34,7 +34,7 @@ impl Word {
     /// nothing. A reader that keeps finding descriptors gone announces itself, and whoever would
     /// install the next one reads for it.
     #[inline]
-    #[doc(alias = "descriptor_read_first")]
+    #[doc(alias = "descriptor_read_first", alias = "ReadFirstOp")]
     pub fn read(&self) -> u64 {
         match self.plain_value() {
             Some(value) if !sync::slow_path_is_forced() => value,

@@ -91,6 +91,7 @@ impl<T> Builder<T> {
 
     /// The size of the ring, from 2 to 65,536: 255 by default. Retired generations count against
     /// it until their memory is reclaimed.
+    #[doc(alias = "GC_MAX_GENERATIONS")]
     pub fn max_generations(mut self, generations: usize) -> Self {
         self.shape.max_generations = generations;
         self

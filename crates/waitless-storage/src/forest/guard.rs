@@ -131,6 +131,7 @@ impl<T> Guard<'_, T> {
     /// Hands `value` back, with [`Code::BUSY`] if the generation is full and the callback did not
     /// advance the forest, or with [`Code::OUT_OF_MEMORY`].
     #[inline]
+    #[doc(alias = "occupy_segment")]
     pub fn allocate(&self, hint: &mut Hint, value: T) -> Result<GcPtr, AllocError<T>> {
         if hint.base != self.current().base || hint.written == self.forest.shape.segment_len {
             match self.occupy() {

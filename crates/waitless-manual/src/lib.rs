@@ -1,0 +1,32 @@
+//! Runs each Rust block of the README and of `docs/` as a doctest.
+
+macro_rules! pages {
+    ($($name:ident $path:literal)*) => {
+        /// The pages whose examples are run, from the root of the workspace.
+        pub const PAGES: &[&str] = &[$($path),*];
+
+        $(
+            #[cfg(doctest)]
+            #[doc = include_str!(concat!("../../../", $path))]
+            mod $name {}
+        )*
+    };
+}
+
+pages! {
+    readme "README.md"
+    algorithms "docs/algorithms.md"
+    architecture "docs/architecture.md"
+    choosing "docs/choosing.md"
+    errors "docs/errors.md"
+    files "docs/files.md"
+    forest "docs/forest.md"
+    guarantees "docs/guarantees.md"
+    log_scanner "docs/log-scanner.md"
+    log "docs/log.md"
+    migrating "docs/migrating.md"
+    names "docs/names.md"
+    performance "docs/performance.md"
+    testing "docs/testing.md"
+    tokenizer "docs/tokenizer.md"
+}
