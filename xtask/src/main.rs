@@ -4,6 +4,7 @@ mod bench;
 mod cargo;
 mod check;
 mod conformance;
+mod package;
 mod sanitize;
 mod shim;
 mod steps;
@@ -45,6 +46,8 @@ enum Task {
     },
     /// Run the benchmarks beside their peers, and write the results into docs/performance.md.
     Bench(bench::Options),
+    /// Package the published crates, and build and run an outside project against them.
+    Package,
     /// Compare our output with that of the original programs.
     Conformance {
         /// The folder of reference data.
@@ -60,6 +63,7 @@ fn main() -> ExitCode {
         Task::Steps(filter) => steps::run(&filter),
         Task::Sanitize { only, filter } => sanitize::run(only, &filter),
         Task::Bench(options) => bench::run(&options),
+        Task::Package => package::run(),
         Task::Conformance { shared } => conformance::run(&shared),
     };
     result

@@ -1,4 +1,55 @@
 //! Wait-free building blocks for threads that must never stall one another.
+//!
+//! Share a structure by reference and call it from any thread. There is no set-up call, no thread
+//! limit and no guard to pin. With the `containers` feature:
+//!
+//! ```
+//! # #[cfg(feature = "containers")] {
+//! use waitless::containers::HashMap;
+//!
+//! let stock = HashMap::from([("pears", 3)]);
+//! let held = stock.get("pears").unwrap(); // keeps this one entry alive, and holds up no writer
+//! std::thread::scope(|scope| {
+//!     scope.spawn(|| stock.insert("figs", 12));
+//!     scope.spawn(|| stock.remove("pears"));
+//! });
+//! assert_eq!(*held, 3);
+//! assert_eq!(stock.get("pears"), None);
+//! assert_eq!(stock.get("figs").as_deref(), Some(&12));
+//! # }
+//! ```
+//!
+//! # Modules and features
+//!
+//! Each module is present when the feature of the same name is on, as all four are by default. Each
+//! is also a crate that works alone, such as `waitless-containers`.
+//!
+//! | Module and feature | To | Start with |
+//! |---|---|---|
+//! | `containers` | share a map, a set or an append-only array | `HashMap`, `DynamicArray` |
+//! | `reclaim` | replace a value under its readers, or write a structure | `hp::AtomicBox`, `Arena` |
+//! | `algorithms` | change several words at once | `mcas::Mcas`, `write_set::WriteSet` |
+//! | `storage` | keep a log, pool objects, read files and text | `log::LogWriter`, `token::Tokenizer` |
+//!
+//! The features `serde` and `rayon` are off by default. Each turns on `containers`, and adds its
+//! traits to `HashMap`, `HashSet` and `InsertOnlyMap`.
+//!
+//! For the map with no storage dependency, set `default-features = false` and
+//! `features = ["containers"]`.
+//!
+//! # Guarantees
+//!
+//! An operation's docs, or its type's, name its guarantee under *Progress*.
+//!
+//! | Guarantee | Meaning |
+//! |---|---|
+//! | Wait-free | It ends within a bounded number of its own steps, whatever other threads do |
+//! | Lock-free | It retries only because another thread's operation has succeeded |
+//! | Blocking | It may wait for another thread, or for the disk |
+//!
+//! The wait-free bound covers reclamation and growth. It leaves out your `Hash`, `Eq` and `Drop`
+//! code and closures, the global allocator, the kernel, and the registration that a thread goes
+//! through on first use.
 
 #[cfg(feature = "algorithms")]
 #[doc(inline)]
@@ -12,3 +63,7 @@ pub use waitless_reclaim as reclaim;
 #[cfg(feature = "storage")]
 #[doc(inline)]
 pub use waitless_storage as storage;
+
+#[cfg(all(doctest, feature = "containers"))]
+#[doc = include_str!("../README.md")]
+struct Readme;
