@@ -113,6 +113,12 @@ impl Thread {
         (seat, EXIT.try_with(|_| ()).is_err())
     }
 
+    /// Leaves the seat as an exiting thread does, which under loom it cannot.
+    #[cfg(waitless_loom)]
+    pub fn exit() {
+        leave_current();
+    }
+
     /// Runs `work` in seat `index` if that is empty, to look after what its last holder left.
     pub fn visit<R>(index: usize, work: impl FnOnce(&Self) -> R) -> Option<R> {
         struct Visit(Thread);
