@@ -8,5 +8,6 @@ pub mod rc;
 pub mod sync;
 #[doc(hidden)]
 pub mod thread;
+mod unwind;
 
 pub use arena::Arena;

@@ -1,10 +1,9 @@
 //! An object that waits to be freed.
 
-use std::mem;
-use std::panic::{self, AssertUnwindSafe};
 use std::ptr;
 
 use super::Element;
+use crate::unwind;
 
 /// A flag in the size, whose top bit no object needs.
 const IN_PIECES: usize = 1 << (usize::BITS - 1);
@@ -113,11 +112,7 @@ impl Retired {
     pub(super) unsafe fn free(self, last_chance: bool) -> Option<Self> {
         // SAFETY: the caller's promise.
         let free = || unsafe { (self.free)(self.start, self.size(), last_chance) };
-        let gone = panic::catch_unwind(AssertUnwindSafe(free)).unwrap_or_else(|payload| {
-            // Dropping the payload may panic too.
-            _ = panic::catch_unwind(AssertUnwindSafe(|| drop(payload))).map_err(mem::forget);
-            true
-        });
+        let gone = unwind::contain(free).unwrap_or(true);
         (!gone).then_some(self)
     }
 }

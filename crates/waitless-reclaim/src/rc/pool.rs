@@ -8,6 +8,7 @@ use super::element::{CLASSES, Chain, Element, Payload, class_of};
 use super::manager::WATCHED;
 use super::{Descriptor, PoolManager, Pooled};
 use crate::thread::{PerThread, Thread};
+use crate::unwind;
 
 /// A pool that has taken in this many more elements of a class than it gave out offloads.
 const SURPLUS: usize = if cfg!(waitless_loom) { 2 } else { 64 };
@@ -121,16 +122,24 @@ impl<'m> DescriptorPool<'m> {
     #[doc(alias = "get_descriptor", alias = "get_safe_elements")]
     pub fn get<D: Descriptor>(&self, descriptor: D) -> Pooled<D> {
         // SAFETY: the element holds a `D`, and is ours.
-        unsafe { Pooled::new(self.fill(descriptor)) }
+        unsafe { Pooled::new(self.fill(descriptor, |class| self.refill(class))) }
     }
 
     #[inline]
-    pub(crate) fn fill<P: Payload>(&self, payload: P) -> Element {
+    fn fill<P: Payload>(&self, payload: P, refill: impl FnOnce(usize) -> Element) -> Element {
         let class = const { class_of::<P>() };
-        let element = self.pop(class).unwrap_or_else(|| self.refill(class));
+        let element = self.pop(class).unwrap_or_else(|| refill(class));
         // SAFETY: it is ours, empty, and of the right class.
         unsafe { element.fill(payload) };
         element
+    }
+
+    /// [`get`](Self::get) for any payload, and for a caller that must not be unwound by the hooks
+    /// and destructors of the unsafe list.
+    pub(super) fn fill_calmly<P: Payload>(&self, payload: P) -> Element {
+        self.fill(payload, |class| {
+            unwind::contain(|| self.refill(class)).unwrap_or_else(|| self.spare_or_new(class))
+        })
     }
 
     #[inline]
@@ -146,6 +155,10 @@ impl<'m> DescriptorPool<'m> {
     fn refill(&self, class: usize) -> Element {
         self.adopt();
         self.sweep(SWEEP);
+        self.spare_or_new(class)
+    }
+
+    fn spare_or_new(&self, class: usize) -> Element {
         self.take_spare(class).unwrap_or_else(|| self.manager.allocate(class))
     }
 
@@ -198,15 +211,16 @@ impl<'m> DescriptorPool<'m> {
         self.tidy();
     }
 
-    /// [`release_as`](Self::release_as), for any payload.
+    /// [`release_as`](Self::release_as), for any payload. Only that payload's own destructor can
+    /// unwind the caller.
     ///
     /// # Safety
     ///
     /// As there.
-    pub(crate) unsafe fn release(&self, element: Element) {
+    pub(super) unsafe fn release_calmly(&self, element: Element) {
         // SAFETY: the caller's promise.
         unsafe { self.settle(element, element.erased_mut()) };
-        self.tidy();
+        unwind::contain(|| self.tidy());
     }
 
     /// Puts an element on the safe or the unsafe list, and says whether it was the safe one.

@@ -16,6 +16,9 @@ impl<T: Send + Sync + 'static> Payload for Plain<T> {}
 /// A handle to a value in a pooled element, for a link that is not a [`Word`](super::Word). The first
 /// handle frees the element, and the others hold a count on it.
 ///
+/// The pool runs strangers' hooks and destructors on the way, but their panics go no further than the
+/// panic hook: a helper may have published something that unwinding would free.
+///
 /// Shared between the waitless crates; not public API.
 #[doc(hidden)]
 pub struct Shared<T> {
@@ -36,7 +39,7 @@ impl<T> Shared<T> {
     where
         T: Send + Sync + 'static,
     {
-        let element = pool::with_default(|pool| pool.fill(Plain(value)));
+        let element = pool::with_default(|pool| pool.fill_calmly(Plain(value)));
         Self { element, owner: true, shares: PhantomData }
     }
 
@@ -93,7 +96,7 @@ impl<T> Drop for Shared<T> {
     fn drop(&mut self) {
         if self.owner {
             // SAFETY: we own it, and whoever linked it has promised that it is unlinked.
-            pool::with_default(|pool| unsafe { pool.release(self.element) });
+            pool::with_default(|pool| unsafe { pool.release_calmly(self.element) });
         } else {
             self.element.uncount();
         }
