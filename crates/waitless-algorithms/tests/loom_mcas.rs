@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use loom::thread;
 use waitless_algorithms::mcas::{Cell, Mcas, Words};
-use waitless_reclaim::hp;
 use waitless_reclaim::sync::force_slow_path;
+use waitless_reclaim::{hp, rc};
 use waitless_testkit::Drops;
 
 fn change(words: &Words, from: u64, to: u64) -> bool {
@@ -98,4 +98,18 @@ fn a_cell_is_read_while_it_is_replaced() {
             assert_eq!((**cell.load(), drops.live()), (1, 1));
         });
     }
+}
+
+/// The reader must run first and last, so here it is the main thread.
+#[test]
+fn a_helper_hands_a_reader_its_guard() {
+    loom::model(|| {
+        drop(words(1));
+        let cell = Cell::new(7);
+        let helper = thread::spawn(|| rc::announcements().help(&()));
+        force_slow_path(true);
+        assert_eq!(*cell.load(), 7);
+        force_slow_path(false);
+        helper.join().unwrap();
+    });
 }

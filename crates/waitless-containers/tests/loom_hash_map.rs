@@ -107,6 +107,27 @@ fn a_reader_races_with_removal_and_reclamation() {
 }
 
 #[test]
+fn a_reader_of_a_lone_entry_races_with_its_reclamation() {
+    race(
+        (SPREAD, 1, 3),
+        |world| (world.remove(0), world.map.reclaim()).0,
+        |world| world.get(0),
+        |_, removed, seen| assert!(removed == Some(0) && matches!(seen, None | Some(0))),
+    );
+}
+
+/// A group is made after the writer's last fence, so only the slot's exchange publishes it.
+#[test]
+fn a_reader_races_with_the_making_of_a_group() {
+    race(
+        (EQUAL, 1, 3),
+        |world| world.insert(1, 1),
+        |world| world.get(0),
+        |_, old, seen| assert_eq!((old, seen), (None, Some(0))),
+    );
+}
+
+#[test]
 fn a_helped_insertion_happens_once() {
     race(
         (SPREAD, 1, 1),

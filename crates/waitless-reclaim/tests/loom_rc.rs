@@ -68,6 +68,29 @@ fn a_shelf_is_filled_while_it_is_emptied() {
     });
 }
 
+/// The giver's exchange fails, and the taker comes back for what it then stores.
+#[test]
+fn a_shelf_is_emptied_twice_around_one_gift() {
+    loom::model(|| {
+        drop(words());
+        let manager = Arc::new(PoolManager::new());
+        let pool = manager.allocate_pool();
+        let [first, second] = [1, 2].map(|value| pool.get(Becomes(value)));
+        pool.free(first);
+        pool.offload();
+        pool.free(second);
+        let shared = manager.clone();
+        let taker = thread::spawn(move || {
+            let pool = shared.allocate_pool();
+            let held = [3, 4].map(|value| pool.get(Becomes(value)));
+            assert_eq!(held.each_ref().map(|descriptor| descriptor.0), [3, 4]);
+            held.into_iter().for_each(|descriptor| pool.free(descriptor));
+        });
+        pool.offload();
+        taker.join().unwrap();
+    });
+}
+
 #[test]
 fn a_read_is_helped() {
     loom::model(|| {

@@ -56,3 +56,15 @@ fn an_entry_is_whole_when_another_thread_finds_it() {
         assert!(matches!(reader.join().unwrap(), None | Some(0)));
     });
 }
+
+#[test]
+fn an_entry_that_joins_an_existing_row_is_whole() {
+    loom::model(|| {
+        let table = table();
+        Thread::with(|me| table.mine(me));
+        let (first, second) = (table.clone(), table.clone());
+        let maker = thread::spawn(move || Thread::with(|me| first.mine(me).get()));
+        let reader = thread::spawn(move || second.iter().map(Uses::get).sum());
+        assert_eq!([maker, reader].map(|thread| thread.join().unwrap()), [0, 0]);
+    });
+}
