@@ -188,8 +188,10 @@ impl<'a> Mcas<'a> {
     ///
     /// # Panics
     ///
-    /// Only if somebody's own [`Descriptor`](rc::Descriptor) panics while the thread's pool recycles
-    /// it. The rows then change all or not at all, and the values of their cells may leak.
+    /// Only if somebody's own [`Descriptor`](waitless_reclaim::rc::Descriptor) panics while the
+    /// thread's pool recycles it, or their [announced](waitless_reclaim::rc::announcements)
+    /// operation while this thread helps it. The rows then change all or not at all, and the values
+    /// of their cells may leak.
     #[inline]
     pub fn execute(&self) -> bool {
         self.try_execute().is_ok()

@@ -131,7 +131,7 @@ impl<T, M: Memory> DynamicArray<T, M> {
         });
         // SAFETY: the index is ours alone, and nobody reads it until `full` is set.
         unsafe { place.value.write(value) };
-        // ORDERING: Release pairs with the Acquire in `checked`.
+        // ORDERING: Release pairs with the Acquire in `checked` and in `Chunks::first_gap`.
         place.full.store(true, Ordering::Release);
         if index % SETTLE_EVERY == SETTLE_EVERY - 1 {
             self.settle(index);

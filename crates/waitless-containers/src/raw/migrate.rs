@@ -99,6 +99,7 @@ impl<K, V> RawMap<K, V> {
             left -= usize::from(self.move_unit(tables, end));
             end += 1;
         }
+        // ORDERING: the root's exchange pairs with `load_root`, and passes on all the marks.
         if end < units {
             _ = old.checked.compare_exchange(start, end, Ordering::SeqCst, Ordering::SeqCst);
         } else if self
