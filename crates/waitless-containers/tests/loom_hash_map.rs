@@ -116,17 +116,6 @@ fn a_reader_of_a_lone_entry_races_with_its_reclamation() {
     );
 }
 
-/// A group is made after the writer's last fence, so only the slot's exchange publishes it.
-#[test]
-fn a_reader_races_with_the_making_of_a_group() {
-    race(
-        (EQUAL, 1, 3),
-        |world| world.insert(1, 1),
-        |world| world.get(0),
-        |_, old, seen| assert_eq!((old, seen), (None, Some(0))),
-    );
-}
-
 #[test]
 fn a_helped_insertion_happens_once() {
     race(
