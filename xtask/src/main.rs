@@ -4,10 +4,12 @@ mod bench;
 mod cargo;
 mod check;
 mod conformance;
+mod fuzz;
 mod package;
 mod sanitize;
 mod shim;
 mod steps;
+mod stress;
 mod suite;
 
 use std::path::PathBuf;
@@ -44,6 +46,10 @@ enum Task {
         #[command(flatten)]
         filter: Filter,
     },
+    /// Fuzz the tokenizer, the text reader, the log scanner and the log reader.
+    Fuzz(fuzz::Options),
+    /// Soak the concurrent types for a given time under a memory cap.
+    Stress(stress::Options),
     /// Run the benchmarks beside their peers, and write the results into docs/performance.md.
     Bench(bench::Options),
     /// Package the published crates, and build and run an outside project against them.
@@ -62,6 +68,8 @@ fn main() -> ExitCode {
         Task::Loom { preemptions, filter } => check::loom(preemptions, &filter),
         Task::Steps(filter) => steps::run(&filter),
         Task::Sanitize { only, filter } => sanitize::run(only, &filter),
+        Task::Fuzz(options) => fuzz::run(&options),
+        Task::Stress(options) => stress::run(&options),
         Task::Bench(options) => bench::run(&options),
         Task::Package => package::run(),
         Task::Conformance { shared } => conformance::run(&shared),
