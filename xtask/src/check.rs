@@ -20,9 +20,19 @@ pub(crate) fn test() -> Result<()> {
     let native = "test --workspace --exclude waitless-benches --all-features";
     run(command(native).env_remove("WAITLESS_FENCED"))?;
     run(command(&format!("test {} --tests", packages())).env("WAITLESS_FENCED", "1"))?;
+    portable()?;
     run(&mut under_scheduler("test --profile checked -p waitless-testkit"))?;
     sched(&Filter::default())?;
     loom(2, &Filter::default())
+}
+
+/// Runs the tests that reach an `os` or `cpu` module, with the fallbacks of other platforms.
+pub(crate) fn portable() -> Result<()> {
+    let tests = "test -p waitless-reclaim -p waitless-storage --lib --test hp \
+        --test file* --test log_* --test token";
+    run(variant("portable", "--cfg waitless_portable", tests).env_remove("WAITLESS_FENCED"))?;
+    let scheduler = "test -p waitless-testkit --test sched_planted the_bound_is_exact";
+    run(&mut variant("portable-sched", "--cfg waitless_portable --cfg waitless_sched", scheduler))
 }
 
 /// Runs the scheduler's tests. They go in order, so that each finds the process in the same state

@@ -24,8 +24,10 @@ use crate::suite::Filter;
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
-    /// Run every test, with the fenced fallback, the scheduler and a quick pass under loom.
+    /// Run every test, with the fallbacks, the scheduler and a quick pass under loom.
     Test,
+    /// Run the tests of the fallbacks for other systems and processors.
+    Portable,
     /// Check formatting, clippy and the docs, and that no atomic bypasses the `sync` shim.
     Lint,
     /// Run the loom models.
@@ -64,6 +66,7 @@ enum Task {
 fn main() -> ExitCode {
     let result = match Task::parse() {
         Task::Test => check::test(),
+        Task::Portable => check::portable(),
         Task::Lint => check::lint(),
         Task::Loom { preemptions, filter } => check::loom(preemptions, &filter),
         Task::Steps(filter) => steps::run(&filter),

@@ -1,5 +1,5 @@
 //! Hazard pointers when the kernel refuses `membarrier`.
-#![cfg(all(target_os = "linux", not(any(waitless_loom, miri))))]
+#![cfg(all(target_os = "linux", not(any(waitless_loom, waitless_portable, miri))))]
 
 mod hp_support;
 

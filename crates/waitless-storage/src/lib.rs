@@ -1,9 +1,11 @@
 //! Crash-safe logs, a generational pool, files, text, tokens and error codes.
 
+mod cpu;
 pub mod error;
 pub mod file;
 pub mod forest;
 pub mod log;
+mod os;
 pub mod text;
 pub mod token;
 

@@ -1,5 +1,5 @@
 //! Failures that take process-wide tricks to cause. They share one test, so nothing runs beside them.
-#![cfg(unix)]
+#![cfg(all(unix, not(waitless_portable)))]
 
 use std::fs;
 use std::io::Write;

@@ -30,7 +30,7 @@ impl Pair {
             }
             file
         };
-        let adopt = cfg!(unix) && rng.bool();
+        let adopt = cfg!(all(unix, not(waitless_portable))) && rng.bool();
         let ours = if adopt { File::from_std(open(&ours)) } else { File::open(&ours, mode) };
         Self { ours: ours.unwrap(), model: open(&model), read: 0, written: 0 }
     }

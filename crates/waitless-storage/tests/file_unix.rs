@@ -116,6 +116,7 @@ fn offsets_pass_4_gib() {
 }
 
 #[test]
+#[cfg_attr(waitless_portable, ignore = "the fallback knows no modes or owners")]
 fn replacing_keeps_the_mode_and_owner_and_spares_a_mapping() {
     let folder = tempdir().unwrap();
     let [path, usual] = ["file", "usual"].map(|name| folder.path().join(name));

@@ -7,7 +7,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering, compiler_fence};
 
-use super::fence;
+use super::{fence, os};
 
 const UNDECIDED: u64 = 0;
 const ASYMMETRIC: u64 = 1;
@@ -73,39 +73,4 @@ pub(crate) fn decide() -> u64 {
 
 pub(crate) fn is_asymmetric() -> bool {
     decide() == ASYMMETRIC
-}
-
-#[cfg(all(target_os = "linux", not(miri)))]
-mod os {
-    use rustix::thread::{MembarrierCommand, membarrier};
-    use rustix::time::{ClockId, clock_gettime};
-
-    pub(super) fn register() -> bool {
-        membarrier(MembarrierCommand::RegisterPrivateExpedited).is_ok() && fence_all_threads()
-    }
-
-    pub(super) fn fence_all_threads() -> bool {
-        membarrier(MembarrierCommand::PrivateExpedited).is_ok()
-    }
-
-    pub(super) fn millis() -> u64 {
-        let now = clock_gettime(ClockId::Monotonic);
-        now.tv_sec as u64 * 1000 + now.tv_nsec as u64 / 1_000_000
-    }
-}
-
-/// No system call here, so the mode is always fenced and the clock is never read.
-#[cfg(not(all(target_os = "linux", not(miri))))]
-mod os {
-    pub(super) fn register() -> bool {
-        false
-    }
-
-    pub(super) fn fence_all_threads() -> bool {
-        false
-    }
-
-    pub(super) fn millis() -> u64 {
-        0
-    }
 }

@@ -8,11 +8,14 @@
 #[cfg_attr(not(waitless_loom), path = "native.rs")]
 mod backend;
 pub(crate) mod barrier;
+mod cpu;
 mod knobs;
+mod os;
 #[cfg(waitless_sched)]
 mod sched;
 
 pub use backend::*;
+pub use cpu::prefetch;
 pub use knobs::*;
 #[cfg(waitless_sched)]
 pub use sched::*;
@@ -26,18 +29,6 @@ pub fn seq_cst_gap() {
         // ORDERING: pairs with the same call on the other side.
         fence(Ordering::SeqCst);
     }
-}
-
-/// Starts to bring `address`, which may dangle, into the cache. It is only a hint, and does nothing
-/// on other processors than x86-64.
-#[inline(always)]
-pub fn prefetch(address: *const u8) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 processor has the instruction, and it never faults.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch(address.cast(), std::arch::x86_64::_MM_HINT_T0);
-    }
-    let _ = address;
 }
 
 /// Types whose default value is all zero bytes, outside loom.

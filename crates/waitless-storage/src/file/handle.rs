@@ -7,8 +7,8 @@ use std::path::PathBuf;
 use tempfile::TempPath;
 
 use super::mode::Access;
-use super::sys;
 use crate::error::{Code, Error, Result};
+use crate::os;
 
 pub(super) struct Handle {
     /// `None` once closed.
@@ -28,7 +28,7 @@ impl Handle {
         if file.metadata().map_err(failed)?.is_dir() {
             return Err(failed(ErrorKind::IsADirectory.into()));
         }
-        let seekable = sys::can_seek(&file);
+        let seekable = os::can_seek(&file);
         let offset = if seekable { file.stream_position().map_err(failed)? } else { 0 };
         Ok(Self { file: Some(file), temporary: None, path, access, seekable, offset })
     }
@@ -111,7 +111,7 @@ impl Handle {
     }
 
     pub(super) fn close(&mut self) -> Result<()> {
-        let closed = self.file.take().map_or(Ok(()), sys::close);
+        let closed = self.file.take().map_or(Ok(()), os::close);
         let removed = match self.temporary.take().map_or(Ok(()), TempPath::close) {
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
             result => result,

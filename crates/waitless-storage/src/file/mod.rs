@@ -22,10 +22,9 @@ mod handle;
 mod lines;
 mod mode;
 mod open;
-mod sys;
 mod whole;
 
 pub use buffered::File;
 pub use lines::{Lines, lines};
-pub(crate) use sys::sync_directory;
+pub(crate) use mode::Access;
 pub use whole::{Mapped, is_directory, map, read, write};

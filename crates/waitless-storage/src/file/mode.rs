@@ -4,14 +4,14 @@ use std::fs::OpenOptions;
 
 /// What a handle allows.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Access {
-    pub(super) read: bool,
-    pub(super) write: bool,
-    pub(super) append: bool,
+pub(crate) struct Access {
+    pub(crate) read: bool,
+    pub(crate) write: bool,
+    pub(crate) append: bool,
 }
 
 impl Access {
-    pub(super) const READ_WRITE: Self = Self { read: true, write: true, append: false };
+    pub(crate) const READ_WRITE: Self = Self { read: true, write: true, append: false };
 }
 
 /// Parses `r`, `w` or `a`, followed by any of `+`, `b`, `t`, `e` and (after `w`) `x`, once each.

@@ -4,10 +4,11 @@ use std::io::SeekFrom;
 use std::path::Path;
 use std::{env, fs};
 
+use super::File;
 use super::handle::Handle;
 use super::mode::{self, Access};
-use super::{File, sys};
 use crate::error::{Code, Error, Result};
+use crate::os;
 
 impl File {
     /// Opens `path` in one of the modes of C's `fopen`.
@@ -50,8 +51,8 @@ impl File {
     /// If the handle is a directory's, or cannot be inspected.
     #[doc(alias = "fdopen")]
     pub fn from_std(file: fs::File) -> Result<Self> {
-        let path = sys::describe(&file);
-        let access = sys::access(&file).map_err(|error| Error::io(error, "cannot open", &path))?;
+        let path = os::describe(&file);
+        let access = os::access(&file).map_err(|error| Error::io(error, "cannot open", &path))?;
         Handle::new(file, path, access).map(Self::new)
     }
 

@@ -5,8 +5,8 @@ use std::ops::Deref;
 use std::path::{Path, PathBuf};
 use std::{fmt, fs};
 
-use super::sys;
 use crate::error::{Code, Error, Result};
+use crate::os;
 
 /// How many symbolic links `write` follows; the figure is Linux's.
 const MAX_LINKS: usize = 40;
@@ -119,7 +119,7 @@ pub fn write(path: impl AsRef<Path>, contents: impl AsRef<[u8]>) -> Result<()> {
         },
         Ok(_) => {
             let mut stream = open().map_err(failed)?;
-            stream.write_all(contents).and_then(|()| sys::close(stream)).map_err(failed)
+            stream.write_all(contents).and_then(|()| os::close(stream)).map_err(failed)
         }
         Err(error) if error.kind() == ErrorKind::NotFound => replace(path, contents, None),
         Err(error) => Err(failed(error)),
@@ -135,7 +135,7 @@ fn replace(path: &Path, contents: &[u8], old: Option<&fs::Metadata>) -> Result<(
     // A replacement stays private until it has the permissions of the file that it replaces.
     let mut builder = tempfile::Builder::new();
     if old.is_none() {
-        sys::create_as_usual(&mut builder);
+        os::create_as_usual(&mut builder);
     }
     let created = builder.tempfile_in(directory);
     let (mut file, temporary) =
@@ -143,16 +143,16 @@ fn replace(path: &Path, contents: &[u8], old: Option<&fs::Metadata>) -> Result<(
     file.write_all(contents).map_err(failed("cannot write"))?;
     if let Some(old) = old {
         // In this order, because a change of owner clears the set-id bits.
-        sys::copy_owner(&file, old);
+        os::copy_owner(&file, old);
         file.set_permissions(old.permissions()).map_err(failed("cannot keep the permissions"))?;
     }
     file.sync_all().map_err(failed("cannot sync"))?;
-    sys::close(file).map_err(failed("cannot close"))?;
+    os::close(file).map_err(failed("cannot close"))?;
     temporary
         .persist(&target)
         .map_err(|refusal| refusal.error)
         .map_err(failed("cannot replace"))?;
-    sys::sync_directory(directory).map_err(failed("replaced, but cannot sync its directory"))
+    os::sync_directory(directory).map_err(failed("replaced, but cannot sync its directory"))
 }
 
 /// Finds the name at the end of a chain of links. Unlike `canonicalize`, it need not exist.

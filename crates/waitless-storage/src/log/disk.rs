@@ -7,7 +7,7 @@ use std::panic::RefUnwindSafe;
 use std::path::{Path, PathBuf};
 
 use crate::error::{Code, Error, Result};
-use crate::file::sync_directory;
+use crate::os;
 
 pub(super) trait Disk: Debug + Send + Sync + RefUnwindSafe {
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize>;
@@ -88,19 +88,14 @@ impl RealFile {
     }
 }
 
+// No two threads ever read or write one handle at once, as `os` requires.
 impl Disk for RealFile {
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-        #[cfg(unix)]
-        return std::os::unix::fs::FileExt::read_at(&self.file, buffer, offset);
-        #[cfg(not(unix))]
-        return io::Read::read(&mut self.at(offset)?, buffer);
+        os::read_at(&self.file, buffer, offset)
     }
 
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<usize> {
-        #[cfg(unix)]
-        return std::os::unix::fs::FileExt::write_at(&self.file, bytes, offset);
-        #[cfg(not(unix))]
-        return io::Write::write(&mut self.at(offset)?, bytes);
+        os::write_at(&self.file, bytes, offset)
     }
 
     fn set_len(&self, len: u64) -> io::Result<()> {
@@ -114,15 +109,7 @@ impl Disk for RealFile {
     fn sync_directory(&self) -> io::Result<()> {
         // Behind a symbolic link, the name that counts is the target's.
         let target = fs::canonicalize(&self.path)?;
-        target.parent().map_or(Ok(()), sync_directory)
-    }
-}
-
-#[cfg(not(unix))]
-impl RealFile {
-    /// The cursor is shared, but no two threads ever read or write one handle at once.
-    fn at(&self, offset: u64) -> io::Result<&File> {
-        io::Seek::seek(&mut &self.file, io::SeekFrom::Start(offset)).map(|_| &self.file)
+        target.parent().map_or(Ok(()), os::sync_directory)
     }
 }
 

@@ -399,11 +399,7 @@ fn impossible_length(len: usize) -> Error {
 /// Each header gives the place of the next, so without this a scan waits for memory once a record.
 #[inline]
 fn prefetch_ahead(rest: &[u8]) {
-    #[cfg(all(target_arch = "x86_64", not(miri)))]
     for line in 0..4 {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        // SAFETY: every x86-64 has SSE, and a prefetch is a hint that is valid for any address.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(rest.as_ptr().wrapping_add(4096 + 64 * line).cast()) };
+        crate::cpu::prefetch(rest.as_ptr().wrapping_add(4096 + 64 * line));
     }
-    let _ = rest;
 }

@@ -17,11 +17,7 @@ pub(super) struct Masks {
 /// Classes `bytes`, and copies them to `lowered` with the ASCII capitals lowered.
 #[inline]
 pub(super) fn classify(bytes: &[u8; WIDTH], lowered: &mut [u8; WIDTH]) -> Masks {
-    if cfg!(all(any(target_feature = "sse2", target_feature = "neon"), target_endian = "little")) {
-        vector(bytes, lowered)
-    } else {
-        portable(bytes, lowered)
-    }
+    if crate::cpu::HAS_VECTORS { vector(bytes, lowered) } else { portable(bytes, lowered) }
 }
 
 #[inline]

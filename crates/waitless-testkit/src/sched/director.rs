@@ -14,6 +14,7 @@ use std::{env, mem};
 use waitless_reclaim::sync::force_slow_path;
 use waitless_reclaim::thread::Thread;
 
+use super::os::stay_on_this_core;
 use super::plan::{Forced, Kind, Schedule};
 use super::stage::{DIRECTOR, Stage};
 use super::{Failure, MAX_THREADS, Report, Scenario, Strategy, Turn};
@@ -61,18 +62,6 @@ fn catch<R>(work: impl FnOnce() -> R) -> Result<R, String> {
         let text = panic.downcast_ref::<String>().map(String::as_str);
         format!("panicked: {}", text.or(panic.downcast_ref().copied()).unwrap_or("no message"))
     })
-}
-
-/// Keeps this thread and those it starts on one core, where passing the baton wakes no other.
-fn stay_on_this_core() {
-    #[cfg(target_os = "linux")]
-    {
-        use rustix::thread::{CpuSet, sched_getcpu, sched_setaffinity};
-        let mut cores = CpuSet::new();
-        cores.set(sched_getcpu().min(CpuSet::MAX_CPU - 1));
-        // A refusal only costs time.
-        _ = sched_setaffinity(None, &cores);
-    }
 }
 
 struct Director<S> {

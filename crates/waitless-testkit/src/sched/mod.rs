@@ -5,6 +5,7 @@
 //! and checks one schedule after another.
 
 mod director;
+mod os;
 mod plan;
 mod report;
 mod scenario;

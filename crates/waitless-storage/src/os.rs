@@ -1,4 +1,4 @@
-//! All that differs between platforms.
+//! All that differs between operating systems.
 //!
 //! - `access`: what an open handle allows. Where that cannot be asked, reading and writing.
 //! - `describe`: a name for a handle whose path is unknown.
@@ -7,21 +7,20 @@
 //! - `create_as_usual`: gives a temporary file the permissions of any newly created file.
 //! - `copy_owner`: hands a file to another's owner and group, as far as is permitted.
 //! - `sync_directory`: makes a rename durable, where directories can be synced.
+//! - `read_at`, `write_at`: transfer at an offset. The fallback moves the handle's cursor, so no two
+//!   threads may use one handle at once.
 
-#[cfg(not(unix))]
-pub(crate) use portable::*;
-#[cfg(unix)]
-pub(crate) use unix::*;
+pub(crate) use chosen::*;
 
-#[cfg(unix)]
-mod unix {
+#[cfg(all(unix, not(waitless_portable)))]
+mod chosen {
     use std::fs::{File, Metadata, Permissions};
     use std::io::{self, ErrorKind, Seek};
     use std::os::fd::{AsRawFd, IntoRawFd};
-    use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
+    use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt, fchown};
     use std::path::{Path, PathBuf};
 
-    use crate::file::mode::Access;
+    use crate::file::Access;
 
     pub(crate) fn access(file: &File) -> io::Result<Access> {
         // SAFETY: `file` keeps the descriptor open, and F_GETFL only reads its flags.
@@ -74,17 +73,23 @@ mod unix {
             result => result,
         }
     }
+
+    pub(crate) fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        file.read_at(buffer, offset)
+    }
+
+    pub(crate) fn write_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<usize> {
+        file.write_at(bytes, offset)
+    }
 }
 
-// Also built for tests on Unix, so that it cannot rot.
-#[cfg(any(not(unix), test))]
-#[cfg_attr(unix, allow(dead_code))]
-mod portable {
+#[cfg(any(not(unix), waitless_portable))]
+mod chosen {
     use std::fs::{File, Metadata};
-    use std::io;
+    use std::io::{self, Read, Seek, SeekFrom, Write};
     use std::path::{Path, PathBuf};
 
-    use crate::file::mode::Access;
+    use crate::file::Access;
 
     pub(crate) fn access(_: &File) -> io::Result<Access> {
         Ok(Access::READ_WRITE)
@@ -110,4 +115,21 @@ mod portable {
     pub(crate) fn sync_directory(_: &Path) -> io::Result<()> {
         Ok(())
     }
+
+    pub(crate) fn read_at(mut file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        file.seek(SeekFrom::Start(offset))?;
+        file.read(buffer)
+    }
+
+    pub(crate) fn write_at(mut file: &File, bytes: &[u8], offset: u64) -> io::Result<usize> {
+        file.seek(SeekFrom::Start(offset))?;
+        file.write(bytes)
+    }
+}
+
+#[test]
+#[cfg(waitless_portable)]
+fn the_portable_build_uses_the_fallbacks() {
+    let name = describe(&tempfile::tempfile().unwrap());
+    assert_eq!((name.to_str(), crate::cpu::HAS_VECTORS), (Some("<open handle>"), false));
 }
