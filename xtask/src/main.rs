@@ -4,6 +4,7 @@ mod bench;
 mod cargo;
 mod check;
 mod conformance;
+mod cross;
 mod fuzz;
 mod package;
 mod sanitize;
@@ -56,6 +57,8 @@ enum Task {
     Bench(bench::Options),
     /// Package the published crates, and build and run an outside project against them.
     Package,
+    /// Build and test for another processor, under qemu-user. See docs/platforms.md for what it needs.
+    Cross { processor: cross::Processor },
     /// Compare our output with that of the original programs.
     Conformance {
         /// The folder of reference data.
@@ -75,6 +78,7 @@ fn main() -> ExitCode {
         Task::Stress(options) => stress::run(&options),
         Task::Bench(options) => bench::run(&options),
         Task::Package => package::run(),
+        Task::Cross { processor } => cross::run(processor),
         Task::Conformance { shared } => conformance::run(&shared),
     };
     result

@@ -27,6 +27,7 @@ pages! {
     migrating "docs/migrating.md"
     names "docs/names.md"
     performance "docs/performance.md"
+    platforms "docs/platforms.md"
     testing "docs/testing.md"
     tokenizer "docs/tokenizer.md"
 }
