@@ -185,3 +185,18 @@ fn any_mixture_decodes_or_is_refused() {
         }
     }
 }
+
+#[test]
+fn replacement_characters_in_well_formed_wide_text_do_not_make_it_binary() {
+    let text = "\u{FEFF}once mangled: \u{FFFD}\u{FFFD}\u{FFFD} \u{FFFD}\u{FFFD}\u{FFFD}";
+    let encoded: [Vec<u8>; 4] = [
+        text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        text.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect(),
+        text.chars().flat_map(|c| u32::from(c).to_be_bytes()).collect(),
+    ];
+    for bytes in encoded {
+        let decoded = Text::decode(bytes).unwrap();
+        assert_eq!((decoded.as_str(), decoded.is_damaged()), (&text[3..], false));
+    }
+}

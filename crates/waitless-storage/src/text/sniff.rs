@@ -28,7 +28,15 @@ pub(super) fn is_binary(bytes: &[u8]) -> bool {
 /// The same question for UTF-16 or UTF-32. Of random 16-bit units, 3% are unpaired surrogates.
 pub(super) fn is_binary_when_wide(head: &[u8], charset: Charset) -> bool {
     let text = charset.transcode(head).text;
-    let malformed = text.matches(char::REPLACEMENT_CHARACTER).count();
+    // A U+FFFD that the document itself holds is well formed.
+    let written: &[u8] = match charset {
+        Charset::Utf32Le => &[0xFD, 0xFF, 0, 0],
+        Charset::Utf32Be => &[0, 0, 0xFF, 0xFD],
+        _ if charset == Charset::UTF_16LE => &[0xFD, 0xFF],
+        _ => &[0xFF, 0xFD],
+    };
+    let own = head.chunks(written.len()).filter(|&unit| unit == written).count();
+    let malformed = text.matches(char::REPLACEMENT_CHARACTER).count().saturating_sub(own);
     malformed > 4 + head.len() / 200 || is_binary(text.as_bytes())
 }
 
