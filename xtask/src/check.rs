@@ -19,7 +19,9 @@ fn under_scheduler(arguments: &str) -> Command {
 pub(crate) fn test() -> Result<()> {
     let native = "test --workspace --exclude waitless-benches --all-features";
     run(command(native).env_remove("WAITLESS_FENCED"))?;
-    run(command(&format!("test {} --tests", packages())).env("WAITLESS_FENCED", "1"))?;
+    // The same selection of packages, so that nothing is built again.
+    let fenced = "--test hp* --test rc --test progress --test *_threads --test hash_map_model";
+    run(command(&format!("{native} {fenced}")).env("WAITLESS_FENCED", "1"))?;
     portable()?;
     run(&mut under_scheduler("test --profile checked -p waitless-testkit"))?;
     sched(&Filter::default())?;

@@ -205,7 +205,9 @@ mod panics {
         in_threads(2, |thread| {
             for key in (thread..2_000).step_by(2) {
                 map.insert(drops.track(key), (on_drop(|| blow_up()), drops.track(key)));
-                map.update(&key, |_| (on_drop(|| blow_up()), drops.track(key)));
+                // An update that loses a race drops the value that it made, in its caller's own call.
+                let update = || map.update(&key, |_| (on_drop(|| blow_up()), drops.track(key)));
+                while panic::catch_unwind(AssertUnwindSafe(update)).is_err() {}
                 assert_eq!(*map.remove(&key).unwrap().1, key);
             }
         });

@@ -48,7 +48,8 @@ use crate::raw::{Fresh, Hash36, RawMap, Refusal};
 ///
 /// A panic in `Hash`, `Eq` or a closure reaches the caller, and that operation has no effect. That
 /// holds even if a helping thread ran the `Eq`. A panic in the `Drop` of an entry that had left the
-/// map goes no further than the panic hook.
+/// map goes no further than the panic hook; one in a value that your own call made and then lost a race
+/// with reaches you.
 ///
 /// # Examples
 ///
