@@ -109,7 +109,8 @@ fn removing_in_iteration_order_leaves_the_rest_spread_out() {
         map.remove(map.iter().next().unwrap().key());
         map.insert(key, ());
     }
-    assert!(crowding(&map) < 10, "after evicting the first entry many times");
+    // Evicting by region lets the sizes of regions drift a little. From one end, it would be 43.
+    assert!(crowding(&map) < 25, "after evicting the first entry many times");
 }
 
 #[test]

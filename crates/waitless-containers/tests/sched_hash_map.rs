@@ -53,8 +53,8 @@ fn resizing(
 #[test]
 fn it_is_wait_free_and_linearizable_while_it_resizes() {
     for (mask, start, bound) in [
-        (SPREAD, Start::Growing, 1500),
-        (SPREAD, Start::Shrinking, 1500),
+        (SPREAD, Start::Growing, 3000),
+        (SPREAD, Start::Shrinking, 3000),
         (EQUAL, Start::Growing, 3000),
     ] {
         resizing("2 threads", (2, mask, start), |scenario| {

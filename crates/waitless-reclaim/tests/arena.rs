@@ -63,7 +63,9 @@ fn rewinding_reuses_blocks_whichever_thread_comes_next() {
 #[test]
 fn an_impossible_request_is_an_error() {
     let arena = Arena::new();
-    for size in [isize::MAX as usize, isize::MAX as usize - 30] {
+    // A 32-bit process may well have room for the largest block that can be asked for.
+    let slack = if usize::BITS < 64 { 1 } else { 30 };
+    for size in [isize::MAX as usize, isize::MAX as usize - slack] {
         let error = arena.try_alloc_layout(Layout::from_size_align(size, 1).unwrap()).unwrap_err();
         assert_eq!(error.to_string(), format!("cannot allocate {size} bytes aligned to 1"));
     }

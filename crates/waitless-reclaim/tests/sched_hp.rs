@@ -131,9 +131,8 @@ fn the_toolkit_is_bounded() {
     Scenario::new("hazard toolkit", move || (AtomicPtr::new(node()), Garbage::new()))
         .thread(|(head, _), turn| {
             // SAFETY: nodes are freed only by retiring them to the state's own list.
-            if let Some(watched) =
-                turn.op("watch", || unsafe { hp::watch(head, head.load(SeqCst)) })
-            {
+            let watch = || unsafe { hp::watch(head, head.load(SeqCst)) };
+            if let Some(watched) = turn.op("watch", watch) {
                 assert!(turn.op("is_watched", || hp::is_watched(&*watched)));
                 assert_eq!(*watched.0, 7);
             }
