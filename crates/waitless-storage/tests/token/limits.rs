@@ -1,33 +1,14 @@
 //! No allocation, and no more than linear work.
 
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
 use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
 use waitless_storage::token::{TokenKind, Tokenizer};
-
-thread_local!(static ALLOCATIONS: Cell<usize> = const { Cell::new(0) });
-
-struct Counting;
-
-// SAFETY: every call goes unchanged to the system allocator.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
-        // SAFETY: the caller's contract is the same.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        // SAFETY: the caller's contract is the same, and `alloc` took `pointer` from `System`.
-        unsafe { System.dealloc(pointer, layout) }
-    }
-}
+use waitless_testkit::CountingAllocator;
 
 #[global_allocator]
-static ALLOCATOR: Counting = Counting;
+static ALLOCATOR: CountingAllocator = CountingAllocator;
 
 fn count_tokens(input: &[u8], keep_marks: bool) -> usize {
     let mut tokens = Tokenizer::new(input).keep_marks(keep_marks);
@@ -36,15 +17,15 @@ fn count_tokens(input: &[u8], keep_marks: bool) -> usize {
 
 #[test]
 fn nothing_is_allocated() {
-    let before = ALLOCATIONS.get();
+    let before = ALLOCATOR.thread().allocations;
     let mut input =
         Vec::from("<?a?><!A><![b[<![CDATA[c]]><!--d--><e f='g'>Straße 12 \u{FDFA}</e><h/>");
     input.extend(format!("\u{1112}\u{1161} ᾳ{}", "\u{651}\u{64E}".repeat(2000)).bytes());
     input.push(0xFF);
-    let built = ALLOCATIONS.get();
+    let built = ALLOCATOR.thread().allocations;
     assert!(built > before, "the allocator is not counting");
     assert_eq!((count_tokens(&input, false), count_tokens(&input, true)), (14, 14));
-    assert_eq!(ALLOCATIONS.get(), built);
+    assert_eq!(ALLOCATOR.thread().allocations, built);
 }
 
 /// Linear work on these takes a moment. Quadratic work is some 10^11 steps, and would take hours.
