@@ -132,13 +132,17 @@ impl Overflow {
 /// run the heavy barrier.
 pub(super) fn scan(mut visit: impl FnMut(usize)) -> usize {
     let mut count = 0;
+    thread::read_hazard_slots(|address| {
+        if address > 1 {
+            visit(address)
+        }
+    });
     let mut read = |slots: &[Slot]| {
         count += slots.len();
         // ORDERING: Acquire pairs with the Release in `fill` and in `Hazard::drop`.
         let addresses = slots.iter().map(|slot| slot.load(Ordering::Acquire).addr());
         addresses.filter(|&address| address > IDLE.addr()).for_each(&mut visit);
     };
-    thread::all_hazard_slots().for_each(|slots| read(slots));
     for overflow in OVERFLOW.iter() {
         std::iter::successors(overflow.newest(), |block| block.next)
             .for_each(|block| read(&block.slots));

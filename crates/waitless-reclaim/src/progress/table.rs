@@ -7,7 +7,7 @@ use super::record::{self, Operation, Record};
 use crate::rc::Depth;
 use crate::rc::element::{Element, Header};
 use crate::sync::{self, AtomicBool, AtomicPtr, AtomicUsize, Ordering};
-use crate::thread::{PerThread, Thread, seats};
+use crate::thread::{PerThread, Thread};
 
 /// Holds one announcement. Only the seat's holder fills it.
 #[derive(Default)]
@@ -64,7 +64,7 @@ impl Drop for Tray {
 #[derive(Default)]
 struct Desk {
     tray: Tray,
-    /// The seat at which this one next looks for work. Only the holder uses it.
+    /// The seat after which this one next looks for work. Only the holder uses it.
     cursor: AtomicUsize,
     /// The holder is inside an attempt. Only the holder uses it.
     busy: AtomicBool,
@@ -135,13 +135,12 @@ impl<C: ?Sized> Announcements<C> {
                 return;
             }
             // ORDERING: the cursor is private to the seat.
-            let (start, end) = (busy.desk.cursor.load(Ordering::Relaxed), seats());
-            let found = (start..end).chain(0..start.min(end)).find_map(|index| {
-                let first = &desks.get(index)?.tray;
-                Some((index, first.all().find(|tray| tray.element().is_some())?))
+            let start = busy.desk.cursor.load(Ordering::Relaxed);
+            let found = desks.round(start).find_map(|(index, desk)| {
+                Some((index, desk.tray.all().find(|tray| tray.element().is_some())?))
             });
             let Some((index, first)) = found else { return };
-            busy.desk.cursor.store(index + 1, Ordering::Relaxed);
+            busy.desk.cursor.store(index, Ordering::Relaxed);
             first.all().for_each(|tray| self.serve(tray, context));
         });
     }

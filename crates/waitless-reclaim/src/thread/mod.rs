@@ -13,4 +13,4 @@ mod seat;
 pub use counter::Counter;
 pub use per_thread::PerThread;
 pub use seat::{Thread, seats};
-pub(crate) use seat::{all_hazard_slots, own_hazard_slots};
+pub(crate) use seat::{own_hazard_slots, read_hazard_slots};

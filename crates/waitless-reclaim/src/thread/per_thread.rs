@@ -1,50 +1,90 @@
 //! A table with an entry for each seat that has used it.
+//!
+//! A structure must pay for the threads that use it, not for those in the process: one entry costs
+//! the same whether its seat is number 1 or number 10,000. So the table is a trie, and an entry lies
+//! as near the root as its neighbours allow.
+//!
+//! ```text
+//! root [ entry 0 | null | fork | entry 7 ]        A link only ever moves to the right:
+//!                          |
+//!             [ entry 1 | null | entry 5 | null ]       null -> entry -> fork
+//! ```
+//!
+//! Nothing is removed before the table is dropped, so readers need no protection.
 
 use std::marker::PhantomData;
-use std::{fmt, ptr};
+use std::ptr::{self, NonNull};
+use std::{fmt, iter};
 
-use crossbeam_utils::CachePadded;
-
-use super::{Thread, seats};
+use super::Thread;
 use crate::sync::{AtomicPtr, Ordering};
 
-/// Rows hold 4, 16, 64, ... entries: 5.5 million in all, more threads than Linux allows.
-const ROWS: usize = 11;
+/// A seat's number with its bits reversed, so that neighbours part at the root. The trie reads it
+/// two bits at a time from the top, and so holds its entries in the order of their keys.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Key(usize);
 
-const CAPACITY: usize = (row_len(ROWS) - 4) / 3;
+impl Key {
+    /// Stands where an entry has its key. No seat's number has its top bit set.
+    const FORK: Self = Self(1);
 
-const fn row_len(row: usize) -> usize {
-    4 << (2 * row)
-}
-
-/// Where a seat's entry lies in every table.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Place {
-    index: u32,
-    row: u32,
-    column: u32,
-}
-
-impl Place {
     pub(super) fn of(index: usize) -> Self {
-        assert!(index < CAPACITY, "more than five million threads are alive at once");
-        // Row `r` starts at (4^(r+1) - 4) / 3.
-        let row = (3 * index + 4).ilog2() as usize / 2 - 1;
-        let column = index - (row_len(row) - 4) / 3;
-        Self { index: index as u32, row: row as u32, column: column as u32 }
+        Self(index.reverse_bits())
     }
 
-    #[inline]
     pub(super) fn index(self) -> usize {
-        self.index as usize
+        self.0.reverse_bits()
+    }
+
+    #[inline(always)]
+    fn digit(self, depth: u32) -> usize {
+        (self.0 << (2 * depth)) >> (usize::BITS - 2)
     }
 }
 
-type Entry<T> = AtomicPtr<CachePadded<T>>;
+/// Null, or the key at the start of an [`Entry`] or a [`Fork`].
+type Link = AtomicPtr<Key>;
 
-/// A `T` for each seat, made on the seat's first use and kept on cache lines of its own.
+#[repr(C)]
+struct Fork {
+    key: Key,
+    links: [Link; 4],
+}
+
+/// On cache lines of its own.
+#[repr(C, align(64))]
+struct Entry<T> {
+    key: Key,
+    value: T,
+}
+
+enum Found<'a, T> {
+    Nothing,
+    Entry(NonNull<Entry<T>>),
+    Fork(&'a [Link; 4]),
+}
+
+impl<T> Found<'_, T> {
+    /// # Safety
+    ///
+    /// `link` must have been acquired from a link of a live `PerThread<T>`.
+    #[inline(always)]
+    unsafe fn at(link: *mut Key) -> Self {
+        let Some(link) = NonNull::new(link) else { return Self::Nothing };
+        // SAFETY: entries and forks start with a key, and live as long as the table.
+        unsafe {
+            if link.read() == Key::FORK {
+                Self::Fork(&link.cast::<Fork>().as_ref().links)
+            } else {
+                Self::Entry(link.cast())
+            }
+        }
+    }
+}
+
+/// A `T` for each seat, made on the seat's first use.
 pub struct PerThread<T> {
-    rows: [AtomicPtr<Entry<T>>; ROWS],
+    root: [Link; 4],
     owns: PhantomData<T>,
 }
 
@@ -55,100 +95,173 @@ impl<T> PerThread<T> {
     crate::const_fn! {
         /// An empty table, which allocates nothing.
         pub fn new() -> Self {
-            Self { rows: crate::repeat!(AtomicPtr::new(ptr::null_mut())), owns: PhantomData }
+            Self { root: crate::repeat!(AtomicPtr::new(ptr::null_mut())), owns: PhantomData }
         }
     }
 
     /// The entry of `thread`'s seat.
-    #[inline]
+    #[inline(always)]
     pub fn mine(&self, thread: &Thread) -> &T
     where
         T: Default,
     {
         #[cold]
-        fn first_use<'a, T: Default>(table: &'a PerThread<T>, thread: &Thread) -> &'a T {
-            table.create(thread.place(), T::default())
+        fn first_use<T: Default>(table: &PerThread<T>, key: Key) -> &T {
+            table.create(key, T::default())
         }
-        self.at(thread.place()).unwrap_or_else(|| first_use(self, thread))
+        self.find(thread).unwrap_or_else(|| first_use(self, thread.key()))
+    }
+
+    /// The entry of `thread`'s seat, if it has one.
+    #[inline(always)]
+    pub fn find(&self, thread: &Thread) -> Option<&T> {
+        self.at(thread.key())
     }
 
     /// The entry of seat `index`, if it has one.
     #[inline]
     pub fn get(&self, index: usize) -> Option<&T> {
-        if index < CAPACITY { self.at(Place::of(index)) } else { None }
+        Some(Key::of(index)).filter(|&key| key != Key::FORK).and_then(|key| self.at(key))
     }
 
-    /// The entries of the seats that exist now.
+    /// Every entry with its seat's number, once round the table's own order: from just after where
+    /// seat `index` lies, or would lie, to that place.
+    pub fn round(&self, index: usize) -> impl Iterator<Item = (usize, &T)> {
+        let start = Key::of(index);
+        let before = self.entries(None).take_while(move |&entry| Self::key_of(entry) <= start);
+        self.entries(Some(start)).chain(before).map(|entry| {
+            // SAFETY: entries live as long as the table.
+            let Entry { key, value } = unsafe { entry.as_ref() };
+            (key.index(), value)
+        })
+    }
+
+    /// Every entry that exists now, in no useful order.
     pub fn iter(&self) -> impl Iterator<Item = &T> {
-        (0..seats()).filter_map(|index| self.get(index))
+        // SAFETY: entries live as long as the table.
+        self.entries(None).map(|entry| unsafe { &entry.as_ref().value })
     }
 
     /// Every entry.
     pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut T> {
-        // SAFETY: the entries are distinct boxes, and `&mut self` excludes every other borrow.
-        self.boxes().map(|entry| unsafe { &mut **entry })
+        // SAFETY: the entries are distinct boxes, and `&mut self` excludes every other borrow. The
+        // walk itself reads only their keys.
+        self.entries(None).map(|entry| unsafe { &mut (*entry.as_ptr()).value })
     }
 
+    /// [`iter`](Self::iter) in one pass over the links, for where the time matters.
     #[inline]
-    fn at(&self, place: Place) -> Option<&T> {
-        // SAFETY: `Place::of` checked the row.
-        let row = unsafe { self.rows.get_unchecked(place.row as usize) };
-        // ORDERING: Acquire pairs with the Release of the row in `create`.
-        let row = row.load(Ordering::Acquire);
-        if row.is_null() {
-            return None;
-        }
-        // ORDERING: Acquire pairs with the Release of the entry in `create`.
-        // SAFETY: the column is inside the row; rows and entries live as long as the table.
-        unsafe { (*row.add(place.column as usize)).load(Ordering::Acquire).as_ref() }.map(|e| &**e)
-    }
-
-    /// Adds the entry for a seat that the caller holds.
-    pub(super) fn create(&self, place: Place, value: T) -> &T {
-        let slot = &self.rows[place.row as usize];
-        // ORDERING: Acquire, here and on failure below, pairs with the Release of the exchange.
-        let mut row = slot.load(Ordering::Acquire);
-        if row.is_null() {
-            let len = row_len(place.row as usize);
-            let fresh: Box<[Entry<T>]> = (0..len).map(|_| AtomicPtr::default()).collect();
-            let fresh = Box::into_raw(fresh);
-            row = match slot.compare_exchange(
-                row,
-                fresh.cast(),
-                Ordering::Release,
-                Ordering::Acquire,
-            ) {
-                Ok(_) => fresh.cast(),
-                Err(winner) => {
-                    // SAFETY: ours was never published.
-                    drop(unsafe { Box::from_raw(fresh) });
-                    winner
+    pub fn for_each<'a>(&'a self, mut visit: impl FnMut(&'a T)) {
+        fn walk<'a, T: 'a>(links: &'a [Link; 4], visit: &mut impl FnMut(&'a T)) {
+            for link in links {
+                match PerThread::<T>::follow(link) {
+                    Found::Nothing => {}
+                    // SAFETY: entries live as long as the table.
+                    Found::Entry(entry) => visit(unsafe { &entry.as_ref().value }),
+                    Found::Fork(links) => walk(links, visit),
                 }
-            };
+            }
         }
-        let entry = Box::into_raw(Box::new(CachePadded::new(value)));
-        // SAFETY: the column is inside the row, and the entry lives as long as the table.
-        unsafe {
-            // ORDERING: Release pairs with the Acquire in `at`.
-            (*row.add(place.column as usize)).store(entry, Ordering::Release);
-            &*entry
+        walk(&self.root, &mut visit);
+    }
+
+    #[inline(always)]
+    fn follow(link: &Link) -> Found<'_, T> {
+        // ORDERING: Acquire pairs with the Release in `create`.
+        // SAFETY: every caller passes a link of a table of this type.
+        unsafe { Found::at(link.load(Ordering::Acquire)) }
+    }
+
+    fn key_of(entry: NonNull<Entry<T>>) -> Key {
+        // SAFETY: entries live as long as the table, and their keys never change.
+        unsafe { entry.cast::<Key>().read() }
+    }
+
+    #[inline(always)]
+    fn at(&self, key: Key) -> Option<&T> {
+        let (mut links, mut digits) = (&self.root, key);
+        loop {
+            // ORDERING: Acquire pairs with the Release in `create`.
+            let link = NonNull::new(links[digits.digit(0)].load(Ordering::Acquire))?;
+            // SAFETY: as in `Found::at`, with the likely case first.
+            unsafe {
+                match link.read() {
+                    found if found == key => return Some(&link.cast::<Entry<T>>().as_ref().value),
+                    Key::FORK => links = &link.cast::<Fork>().as_ref().links,
+                    _ => return None,
+                }
+            }
+            digits.0 <<= 2;
         }
     }
 
-    /// The rows. The caller has exclusive access.
-    fn rows(&self) -> impl Iterator<Item = *mut [Entry<T>]> {
-        // ORDERING: none is needed under exclusive access.
-        let rows = self.rows.iter().map(|row| row.load(Ordering::Relaxed)).enumerate();
-        rows.filter(|(_, row)| !row.is_null())
-            .map(|(index, row)| ptr::slice_from_raw_parts_mut(row, row_len(index)))
+    /// The entry with the least key above `bound`, which leads through `links` if it is given.
+    fn next(links: &[Link; 4], depth: u32, bound: Option<Key>) -> Option<NonNull<Entry<T>>> {
+        let first = bound.map_or(0, |bound| bound.digit(depth));
+        (first..4).find_map(|digit| {
+            let bound = bound.filter(|_| digit == first);
+            match Self::follow(&links[digit]) {
+                Found::Nothing => None,
+                Found::Entry(entry) => (Some(Self::key_of(entry)) > bound).then_some(entry),
+                Found::Fork(links) => Self::next(links, depth + 1, bound),
+            }
+        })
     }
 
-    /// The entries. The caller has exclusive access.
-    fn boxes(&self) -> impl Iterator<Item = *mut CachePadded<T>> {
-        // SAFETY: rows live as long as the table.
-        let entries = self.rows().flat_map(|row| unsafe { &*row });
-        // ORDERING: none is needed under exclusive access.
-        entries.map(|entry| entry.load(Ordering::Relaxed)).filter(|entry| !entry.is_null())
+    fn entries(&self, mut last: Option<Key>) -> impl Iterator<Item = NonNull<Entry<T>>> {
+        iter::from_fn(move || {
+            Self::next(&self.root, 0, last).inspect(|&entry| last = Some(Self::key_of(entry)))
+        })
+    }
+
+    /// Adds the entry for a seat that the caller holds. A link changes at most twice, so the loop
+    /// turns at most three times for each level.
+    pub(super) fn create(&self, key: Key, value: T) -> &T {
+        let entry = Box::into_raw(Box::new(Entry { key, value }));
+        let (mut links, mut depth) = (&self.root, 0);
+        // ORDERING: Release pairs with the Acquire in `follow` and `at`; Acquire with this Release.
+        let exchange = |link: &Link, old, new| {
+            link.compare_exchange(old, new, Ordering::Release, Ordering::Acquire).is_ok()
+        };
+        loop {
+            let link = &links[key.digit(depth)];
+            match Self::follow(link) {
+                Found::Fork(below) => (links, depth) = (below, depth + 1),
+                Found::Nothing if exchange(link, ptr::null_mut(), entry.cast()) => {
+                    // SAFETY: it now lives as long as the table.
+                    return unsafe { &(*entry).value };
+                }
+                Found::Nothing => {}
+                Found::Entry(other) => {
+                    let (place, other) = (Self::key_of(other).digit(depth + 1), other.as_ptr());
+                    let below = |digit| if digit == place { other.cast() } else { ptr::null_mut() };
+                    let links = std::array::from_fn(|digit| Link::new(below(digit)));
+                    let fork = Box::into_raw(Box::new(Fork { key: Key::FORK, links }));
+                    if !exchange(link, other.cast(), fork.cast()) {
+                        // SAFETY: ours was never published, and a fork owns nothing by itself.
+                        drop(unsafe { Box::from_raw(fork) });
+                    }
+                }
+            }
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `links` must belong to a table that is being dropped.
+    unsafe fn free(links: &[Link; 4]) {
+        for link in links {
+            // ORDERING: none is needed under exclusive access.
+            let link = link.load(Ordering::Relaxed);
+            // SAFETY: `create` boxed each entry and fork, and nothing borrows them any more.
+            unsafe {
+                match Found::<T>::at(link) {
+                    Found::Nothing => {}
+                    Found::Entry(entry) => drop(Box::from_raw(entry.as_ptr())),
+                    Found::Fork(_) => Self::free(&Box::from_raw(link.cast::<Fork>()).links),
+                }
+            }
+        }
     }
 }
 
@@ -160,10 +273,8 @@ impl<T> Default for PerThread<T> {
 
 impl<T> Drop for PerThread<T> {
     fn drop(&mut self) {
-        // SAFETY: `create` boxed each entry, and nothing borrows them any more.
-        self.boxes().for_each(|entry| drop(unsafe { Box::from_raw(entry) }));
-        // SAFETY: likewise each row.
-        self.rows().for_each(|row| drop(unsafe { Box::from_raw(row) }));
+        // SAFETY: the table is being dropped.
+        unsafe { Self::free(&self.root) };
     }
 }
 
@@ -173,25 +284,33 @@ impl<T> fmt::Debug for PerThread<T> {
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, not(waitless_loom)))]
 mod tests {
     use super::*;
 
     #[test]
     fn no_index_is_out_of_bounds() {
         let table = PerThread::<u8>::new();
-        Thread::with(|thread| table.mine(thread));
-        for index in [CAPACITY - 1, CAPACITY, usize::MAX / 3 + 1, usize::MAX] {
+        (0..40).for_each(|index| _ = table.create(Key::of(index), 0));
+        for index in [40, 1 << (usize::BITS - 1), usize::MAX / 3 + 1, usize::MAX] {
             assert_eq!(table.get(index), None);
         }
     }
 
     #[test]
-    fn places_fill_each_row_in_order() {
-        let places = (0..7).flat_map(|row| (0..row_len(row)).map(move |column| (row, column)));
-        for (index, expected) in places.enumerate() {
-            let place = Place::of(index);
-            assert_eq!((place.row as usize, place.column as usize), expected);
-        }
+    fn every_walk_meets_each_entry_once() {
+        let mut table = PerThread::new();
+        let mut indices: Vec<usize> = (0..300).map(|n| n * n * 7 % 100_003).collect();
+        indices.extend([1 << 20, 1 << 21, 3 << 20]);
+        indices.iter().for_each(|&index| _ = table.create(Key::of(index), index));
+        assert!(indices.iter().all(|index| table.get(*index) == Some(index)));
+
+        indices.sort_by_key(|&index| Key::of(index));
+        let mut walked = Vec::new();
+        table.for_each(|&index| walked.push(index));
+        let round: Vec<_> = table.round(indices[99]).map(|(index, _)| index).collect();
+        assert_eq!(round, [&indices[100..], &indices[..100]].concat());
+        assert_eq!(walked, indices);
+        assert_eq!(table.iter_mut().map(|index| *index).collect::<Vec<_>>(), indices);
     }
 }

@@ -3,22 +3,31 @@
 use std::cell::Cell;
 use std::marker::PhantomData;
 
-use super::per_thread::{PerThread, Place};
-use crate::sync::{AtomicBool, AtomicPtr, AtomicUsize, Ordering};
+use super::per_thread::{Key, PerThread};
+use crate::sync::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, Ordering};
 
 /// The hazard slots that are part of the seat, and so one load away. `hp` adds more on demand.
 pub(crate) type HazardSlots = [AtomicPtr<()>; if cfg!(waitless_loom) { 3 } else { 8 }];
+
+/// As many as Linux allows threads.
+const MOST_SEATS: usize = if cfg!(waitless_loom) { 64 } else { 1 << 22 };
 
 #[derive(Debug)]
 #[repr(C)]
 struct Seat {
     hazards: HazardSlots,
+    key: Key,
+    index: usize,
     taken: AtomicBool,
-    place: Place,
 }
 
 crate::global! { static SEATS: PerThread<Seat> = PerThread::new(); }
 crate::global! { static COUNT: AtomicUsize = AtomicUsize::new(0); }
+crate::global! {
+    /// A bit for each seat that may have a hazard slot in use, so that scans pass over the seats of
+    /// threads that have gone. Only the pages that hold the first `COUNT` bits are ever touched.
+    static IN_USE: [AtomicU64; MOST_SEATS / 64] = crate::repeat!(AtomicU64::new(0));
+}
 crate::local! {
     /// It has no destructor, so it can be read at any point of a thread's exit.
     static CURRENT: Cell<Option<&'static Seat>> = Cell::new(None);
@@ -38,30 +47,67 @@ pub(crate) fn own_hazard_slots() -> Option<&'static HazardSlots> {
     CURRENT.with(Cell::get).map(|seat| &seat.hazards)
 }
 
-pub(crate) fn all_hazard_slots() -> impl Iterator<Item = &'static HazardSlots> {
-    SEATS.iter().map(|seat| &seat.hazards)
+/// Passes what each seat's slots hold to `visit`, unless it is null. The caller has seen the end of
+/// a heavy barrier, which orders a holder's bit just as it does the slot that it filled afterwards.
+pub(crate) fn read_hazard_slots(mut visit: impl FnMut(usize)) {
+    for (word, bits) in IN_USE.iter().take(seats().div_ceil(64)).enumerate() {
+        // ORDERING: Acquire pairs with the Release in `leave`.
+        let mut bits = bits.load(Ordering::Acquire);
+        while bits != 0 {
+            let index = 64 * word + bits.trailing_zeros() as usize;
+            bits &= bits - 1;
+            let Some(seat) = SEATS.get(index) else { continue };
+            let mut empty = true;
+            for address in seat.addresses() {
+                empty = false;
+                visit(address);
+            }
+            // A guard outlived the seat's last holder, and has gone since.
+            if empty && seat.try_take() {
+                seat.leave();
+            }
+        }
+    }
 }
 
 impl Seat {
     /// Takes the lowest free seat, or adds one. It tries each seat once.
     fn take() -> &'static Self {
-        SEATS.iter().find(|seat| seat.try_take()).unwrap_or_else(|| {
+        let free = (0..seats()).filter_map(|index| SEATS.get(index)).find(|seat| seat.try_take());
+        let seat = free.unwrap_or_else(|| {
             // ORDERING: only hands out distinct numbers.
-            let place = Place::of(COUNT.fetch_add(1, Ordering::Relaxed));
-            SEATS.create(
-                place,
-                Self { hazards: HazardSlots::default(), taken: AtomicBool::new(true), place },
-            )
-        })
+            let index = COUNT.fetch_add(1, Ordering::Relaxed);
+            assert!(index < MOST_SEATS, "more than four million threads are alive at once");
+            let (key, taken) = (Key::of(index), AtomicBool::new(true));
+            SEATS.create(key, Self { hazards: HazardSlots::default(), key, index, taken })
+        });
+        // ORDERING: the barrier that publishes each hazard publishes this too.
+        IN_USE[seat.index / 64].fetch_or(1 << (seat.index % 64), Ordering::Relaxed);
+        seat
+    }
+
+    fn addresses(&self) -> impl Iterator<Item = usize> {
+        // ORDERING: Acquire pairs with the Release of each store to a slot, so that an object is
+        // freed only after its last reader's reads.
+        let addresses = self.hazards.iter().map(|slot| slot.load(Ordering::Acquire).addr());
+        addresses.filter(|&address| address != 0)
     }
 
     fn try_take(&self) -> bool {
-        // ORDERING: Acquire pairs with the Release in `leave`, and so passes on everything that
+        // ORDERING: Acquire pairs with the Release in `release`, and so passes on everything that
         // the last holder kept for this seat. The first load only saves a write.
         !self.taken.load(Ordering::Relaxed) && !self.taken.swap(true, Ordering::Acquire)
     }
 
     fn leave(&self) {
+        if self.addresses().next().is_none() {
+            // ORDERING: Release pairs with the Acquire in `read_hazard_slots`, in the slots' stead.
+            IN_USE[self.index / 64].fetch_and(!(1 << (self.index % 64)), Ordering::Release);
+        }
+        self.release();
+    }
+
+    fn release(&self) {
         // ORDERING: Release pairs with the Acquire in `try_take`.
         self.taken.store(false, Ordering::Release);
     }
@@ -125,7 +171,7 @@ impl Thread {
 
         impl Drop for Visit {
             fn drop(&mut self) {
-                self.0.seat.leave();
+                self.0.seat.release();
             }
         }
 
@@ -140,12 +186,12 @@ impl Thread {
     /// The seat's number.
     #[inline]
     pub fn index(&self) -> usize {
-        self.seat.place.index()
+        self.seat.index
     }
 
     #[inline]
-    pub(super) fn place(&self) -> Place {
-        self.seat.place
+    pub(super) fn key(&self) -> Key {
+        self.seat.key
     }
 }
 
