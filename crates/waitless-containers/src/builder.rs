@@ -34,21 +34,28 @@ impl CapacityError {
 pub struct Builder<M, S = RandomState> {
     pub(crate) capacity: usize,
     pub(crate) expansion_rate: u8,
+    pub(crate) garbage_limit: usize,
     pub(crate) hasher: S,
     builds: PhantomData<fn() -> M>,
 }
 
 impl<M> Builder<M> {
     pub(crate) fn new(expansion_rate: u8) -> Self {
-        Self { capacity: 0, expansion_rate, hasher: RandomState::new(), builds: PhantomData }
+        Self {
+            capacity: 0,
+            expansion_rate,
+            garbage_limit: usize::MAX,
+            hasher: RandomState::new(),
+            builds: PhantomData,
+        }
     }
 }
 
 impl<M, S> Builder<M, S> {
     /// The same settings, for another type.
     pub(crate) fn cast<N>(self) -> Builder<N, S> {
-        let Self { capacity, expansion_rate, hasher, builds: _ } = self;
-        Builder { capacity, expansion_rate, hasher, builds: PhantomData }
+        let Self { capacity, expansion_rate, garbage_limit, hasher, builds: _ } = self;
+        Builder { capacity, expansion_rate, garbage_limit, hasher, builds: PhantomData }
     }
 
     /// Makes room for this many entries at the start. The map never shrinks below it.
@@ -71,12 +78,20 @@ impl<M, S> Builder<M, S> {
         Self { expansion_rate: rate as u8, ..self }
     }
 
+    /// Sets a [hard limit](waitless_reclaim::hp#a-hard-limit) on how many replaced or removed entries
+    /// may wait to be dropped, across all threads. A low one makes busy writers slower. A map that
+    /// never replaces or removes an entry has no use for it.
+    pub fn garbage_limit(self, entries: usize) -> Self {
+        Self { garbage_limit: entries, ..self }
+    }
+
     /// Hashes keys with `hasher`.
     #[doc(alias = "Functor")]
     pub fn hasher<T>(self, hasher: T) -> Builder<M, T> {
         Builder {
             capacity: self.capacity,
             expansion_rate: self.expansion_rate,
+            garbage_limit: self.garbage_limit,
             hasher,
             builds: PhantomData,
         }

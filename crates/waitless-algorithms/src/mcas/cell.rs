@@ -5,68 +5,30 @@ use std::marker::PhantomData;
 use std::ops::Deref;
 use std::ptr::{self, NonNull};
 
-use waitless_reclaim::hp::{self, Hazard, Retired};
+use waitless_reclaim::hp::Hazard;
+use waitless_reclaim::hp::parts::{Hold, Node, OldValues};
 use waitless_reclaim::progress::{self, Operation, Record};
 use waitless_reclaim::rc::{self, WordAddress};
 use waitless_reclaim::sync::{AtomicPtr, Ordering, Slot};
 
 use super::engine::{self, ANY};
 
-/// A value with an address of its own, even if it has no size, whose two low bits are clear.
-#[repr(C, align(4))]
-pub(super) struct Node<T>(Slot<T>, u8);
-
-impl<T> Node<T> {
-    /// Moves `value` to the heap, and gives what a word holds for it: the address, with its two top
-    /// bits moved to the bottom. That is usually the address itself, so leak checkers can follow it.
-    pub(super) fn leak(value: T) -> u64 {
-        let address = Box::into_raw(Box::new(Self(Slot::new(value), 0))).expose_provenance() as u64;
-        (address & rc::Word::MAX) | (address >> 62)
-    }
-
-    fn at(bits: u64) -> NonNull<Self> {
-        NonNull::new(ptr::with_exposed_provenance_mut(((bits & !3) | (bits << 62)) as usize))
-            .expect("a cell holds an address")
-    }
-
-    /// # Safety
-    ///
-    /// `bits` must have come from `leak`, and the node must be the caller's alone.
-    pub(super) unsafe fn free(bits: u64) {
-        // SAFETY: the caller's promise.
-        drop(unsafe { Box::from_raw(Self::at(bits).as_ptr()) });
-    }
-
-    /// # Safety
-    ///
-    /// As for `free`.
-    pub(super) unsafe fn into_value(bits: u64) -> T {
-        // SAFETY: the caller's promise. The box is freed without running `drop`.
-        unsafe {
-            Box::from_raw(Self::at(bits).as_ptr().cast::<std::mem::ManuallyDrop<Self>>()).0.take()
-        }
-    }
-
-    /// # Safety
-    ///
-    /// The caller's own operation must have replaced `bits` in a cell of `T`, which is `Send + 'static`.
-    pub(super) unsafe fn retire(bits: u64) {
-        // SAFETY: the caller's promise.
-        unsafe { hp::retire(Retired::boxed(Self::at(bits).as_ptr())) };
-    }
+/// What a word holds for a node: its address, with the two top bits moved to the bottom, which are
+/// clear. That is usually the address itself, so leak checkers can follow it.
+fn bits_of<T>(node: NonNull<Node<T>>) -> u64 {
+    let address = node.as_ptr().expose_provenance() as u64;
+    (address & rc::Word::MAX) | (address >> 62)
 }
 
-impl<T> Drop for Node<T> {
-    fn drop(&mut self) {
-        // SAFETY: a node is full for as long as it exists.
-        unsafe { self.0.clear() };
-    }
+pub(super) fn node_at<T>(bits: u64) -> NonNull<Node<T>> {
+    NonNull::new(ptr::with_exposed_provenance_mut(((bits & !3) | (bits << 62)) as usize))
+        .expect("a cell holds an address")
 }
 
 /// One attempt to protect the value of a cell's word.
 fn try_protect(word: &rc::Word) -> Option<(u64, Hazard)> {
     let bits = word.try_read()?;
-    let hazard = Hazard::publishing(Node::<()>::at(bits));
+    let hazard = Hazard::publishing(node_at::<()>(bits));
     (word.try_read()? == bits).then_some((bits, hazard))
 }
 
@@ -101,12 +63,13 @@ impl Operation for Load {
 
 /// A shared heap value that an [`Mcas`](super::Mcas) can replace together with words and other cells.
 ///
-/// A replaced value is dropped exactly once, after its guards are gone, by
-/// [a later write](waitless_reclaim::hp#how-much-garbage) on some thread.
+/// A replaced value is dropped exactly once, after its guards are gone: by
+/// [that write or a later one](waitless_reclaim::hp#when-a-value-is-dropped), by
+/// [`reclaim`](Self::reclaim), or at the latest with the cell.
 ///
 /// # Progress
 ///
-/// Every method is linearizable and wait-free, reclamation included.
+/// `load` and `store` are linearizable and wait-free, reclamation included.
 ///
 /// # Examples
 ///
@@ -137,6 +100,7 @@ impl Operation for Load {
 /// ```
 pub struct Cell<T: Send + Sync + 'static> {
     word: rc::Words,
+    pub(super) old: OldValues,
     /// Owned, and invariant.
     owns: PhantomData<(T, fn(T))>,
 }
@@ -144,7 +108,22 @@ pub struct Cell<T: Send + Sync + 'static> {
 impl<T: Send + Sync + 'static> Cell<T> {
     /// A cell that holds `value`.
     pub fn new(value: T) -> Self {
-        Self { word: std::iter::once(Node::leak(value)).collect(), owns: PhantomData }
+        Self::with_old_values(value, OldValues::default())
+    }
+
+    /// A cell that holds `value`, with a [hard limit](waitless_reclaim::hp#a-hard-limit) of `values`
+    /// on how many replaced ones may wait to be dropped.
+    pub fn with_garbage_limit(value: T, values: usize) -> Self {
+        Self::with_old_values(value, OldValues::with_limit(values))
+    }
+
+    fn with_old_values(value: T, old: OldValues) -> Self {
+        Self { word: std::iter::once(bits_of(Node::new(value))).collect(), old, owns: PhantomData }
+    }
+
+    /// Moves `value` to the heap, and gives what the word would hold for it.
+    pub(super) fn prepare(&self, value: T) -> u64 {
+        bits_of(self.old.node(value))
     }
 
     pub(super) fn word(&self) -> &rc::Word {
@@ -162,21 +141,28 @@ impl<T: Send + Sync + 'static> Cell<T> {
                 // SAFETY: the winning helper gave it up, and only we take it.
                 unsafe { Box::from_raw(answer).take() }
             });
-        Guard { cell: self, bits, _hazard: hazard }
+        // SAFETY: the hazard protects it.
+        Guard { cell: self, bits, _hold: unsafe { Node::hold(node_at::<T>(bits), hazard) } }
     }
 
     /// Replaces the value, whatever it is.
     pub fn store(&self, value: T) {
-        let (Ok(old) | Err(old)) = engine::execute_one(self.word(), ANY, Node::leak(value));
+        let (Ok(old) | Err(old)) = engine::execute_one(self.word(), ANY, self.prepare(value));
         // SAFETY: we have just replaced it.
-        unsafe { Node::<T>::retire(old) };
+        unsafe { self.old.retire(node_at::<T>(old)) };
+    }
+
+    /// Drops now every replaced value that no guard holds, whichever thread replaced it. It waits for
+    /// nobody, as [`Garbage::reclaim`](waitless_reclaim::hp::Garbage::reclaim) explains.
+    pub fn reclaim(&self) {
+        self.old.reclaim::<T>();
     }
 }
 
 impl<T: Send + Sync + 'static> Drop for Cell<T> {
     fn drop(&mut self) {
         // SAFETY: guards and operations borrow the cell, and late helpers never follow the address.
-        unsafe { Node::<T>::free(self.word().read()) };
+        unsafe { Node::destroy(node_at::<T>(self.word().read())) };
     }
 }
 
@@ -197,7 +183,7 @@ impl<T: fmt::Debug + Send + Sync + 'static> fmt::Debug for Cell<T> {
 pub struct Guard<'a, T: Send + Sync + 'static> {
     pub(super) cell: &'a Cell<T>,
     pub(super) bits: u64,
-    _hazard: Hazard,
+    _hold: Hold,
 }
 
 impl<T: Send + Sync + 'static> Deref for Guard<'_, T> {
@@ -205,8 +191,8 @@ impl<T: Send + Sync + 'static> Deref for Guard<'_, T> {
 
     #[inline]
     fn deref(&self) -> &T {
-        // SAFETY: the hazard protects a retired node, and the borrow of the cell a linked one.
-        unsafe { Node::<T>::at(self.bits).as_ref().0.get() }
+        // SAFETY: the hold protects a retired node, and the borrow of the cell a linked one.
+        unsafe { Node::value(node_at(self.bits)) }
     }
 }
 

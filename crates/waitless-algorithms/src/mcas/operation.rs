@@ -3,8 +3,11 @@
 use std::collections::BTreeMap;
 use std::fmt;
 use std::marker::PhantomData;
+use std::ptr::NonNull;
 
-use super::cell::Node;
+use waitless_reclaim::hp::parts::{Node, OldValues};
+
+use super::cell::node_at;
 use super::engine::{self, FewRows, Row};
 use super::error::check;
 use super::{Error, Guard, Mismatch, Rejected, Word};
@@ -15,9 +18,14 @@ struct Replacement {
     new: u64,
     /// Executions that are not known to have failed. One that panics may have succeeded.
     offers: std::cell::Cell<u64>,
-    retire: unsafe fn(u64),
+    /// The cell's, which the operation borrows.
+    old_values: NonNull<OldValues>,
+    retire: unsafe fn(&OldValues, u64),
     free: unsafe fn(u64),
 }
+
+// SAFETY: the pointer stands for a shared borrow, and a cell's values are `Send`.
+unsafe impl Send for Replacement {}
 
 impl Drop for Replacement {
     fn drop(&mut self) {
@@ -126,17 +134,20 @@ impl<'a> Mcas<'a> {
         seen: &'a Guard<'_, T>,
         new: T,
     ) -> Result<(), Rejected<T>> {
-        let (old, new) = (seen.bits, Node::leak(new));
+        let (old, new) = (seen.bits, seen.cell.prepare(new));
         if let Err(error) = self.push(Row::new(seen.cell.word(), old, new)) {
             // SAFETY: nobody else has seen the node.
-            return Err(Rejected { error, value: unsafe { Node::into_value(new) } });
+            return Err(Rejected { error, value: unsafe { Node::into_value(node_at(new)) } });
         }
         let replacement = Replacement {
             old,
             new,
             offers: 0.into(),
-            retire: Node::<T>::retire,
-            free: Node::<T>::free,
+            old_values: NonNull::from(&seen.cell.old),
+            // SAFETY: whoever calls it has just replaced `old` in that cell.
+            retire: |old_values, old| unsafe { old_values.retire(node_at::<T>(old)) },
+            // SAFETY: whoever calls it owns `new`.
+            free: |new| unsafe { Node::destroy(node_at::<T>(new)) },
         };
         self.extra.get_or_insert_default().replacements.push(replacement);
         Ok(())
@@ -213,8 +224,8 @@ impl<'a> Mcas<'a> {
         }
         // A guarded value never comes back to its cell, so an operation with one succeeds only once.
         for replacement in replacements {
-            // SAFETY: we have just replaced it.
-            unsafe { (replacement.retire)(replacement.old) };
+            // SAFETY: we have just replaced it, in a cell that is borrowed for `'a`.
+            unsafe { (replacement.retire)(replacement.old_values.as_ref(), replacement.old) };
         }
         Ok(())
     }

@@ -51,9 +51,9 @@ fn fill<C: Default + Extend<T>, T, E>(
     Ok(collection)
 }
 
-/// Both traits for a map, whose method `$entries` gives the entries to write.
+/// Both traits for a map.
 macro_rules! map_traits {
-    ($name:ident, $entries:ident, $progress:literal) => {
+    ($name:ident, $progress:literal) => {
         const _: () = {
             use std::hash::{BuildHasher, Hash};
 
@@ -68,7 +68,7 @@ macro_rules! map_traits {
             #[doc = $progress]
             impl<K: Serialize, V: Serialize, S> Serialize for $name<K, V, S> {
                 fn serialize<O: Serializer>(&self, output: O) -> Result<O::Ok, O::Error> {
-                    let entries: Vec<_> = self.$entries().collect();
+                    let entries: Vec<_> = self.iter().collect();
                     let mut map = output.serialize_map(Some(entries.len()))?;
                     for entry in entries {
                         let (key, value) = entry.pair();

@@ -45,6 +45,7 @@ impl<K, V, S> HashMap<K, V, S> {
     /// An empty map with the settings of this one.
     pub(super) fn empty_like(&self, hasher: S) -> Self {
         let settings = HashMap::builder().capacity(self.raw.least_capacity());
+        let settings = settings.garbage_limit(self.raw.garbage_limit());
         settings.expansion_rate(self.raw.rate().into()).hasher(hasher).build()
     }
 }
@@ -56,7 +57,8 @@ impl<K, V, S> Builder<HashMap<K, V, RandomState>, S> {
     ///
     /// If the capacity is above 1.2 billion, or there is no memory for it.
     pub fn try_build(self) -> Result<HashMap<K, V, S>, CapacityError> {
-        Ok(HashMap { raw: RawMap::new(self.capacity, self.expansion_rate)?, hasher: self.hasher })
+        let raw = RawMap::new(self.capacity, self.expansion_rate, self.garbage_limit)?;
+        Ok(HashMap { raw, hasher: self.hasher })
     }
 
     /// Makes the map.

@@ -4,7 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::ops::Deref;
 
-use crate::raw::{Counted, Held};
+use crate::raw::{Counted, Held, Lent};
 
 /// An entry of a [`HashMap`](super::HashMap), which derefs to its value.
 ///
@@ -12,7 +12,7 @@ use crate::raw::{Counted, Held};
 /// else: no writer, no resize and no other garbage. A thread may hold any number, and may send one
 /// to another thread. Everything here is wait-free.
 pub struct Ref<'a, K, V> {
-    pub(super) held: Held<K, V>,
+    pub(super) held: Lent<K, V>,
     map: PhantomData<&'a (K, V)>,
 }
 
@@ -31,7 +31,7 @@ pub struct Accessor<'a, K, V> {
 }
 
 macro_rules! guard {
-    ($name:ident, $inner:ident) => {
+    ($name:ident, $inner:ident, $keep:expr) => {
         // SAFETY: it is a `&K` and a `&V`, and its protection may end on any thread.
         unsafe impl<K: Sync, V: Sync> Send for $name<'_, K, V> {}
         // SAFETY: it lends only `&K` and `&V`.
@@ -41,7 +41,7 @@ macro_rules! guard {
             /// The lifetime must be that of a borrow of the entry's map.
             #[inline(always)]
             pub(super) fn new(held: $inner<K, V>) -> Self {
-                Self { held, map: PhantomData }
+                Self { held: $keep(held), map: PhantomData }
             }
 
             /// The key.
@@ -80,5 +80,5 @@ macro_rules! guard {
     };
 }
 
-guard!(Ref, Held);
-guard!(Accessor, Counted);
+guard!(Ref, Held, Held::lend);
+guard!(Accessor, Counted, std::convert::identity);

@@ -21,7 +21,7 @@ pub use self::iter::{IntoIter, Iter, KeyRef, Keys};
 pub use self::rayon::ParIter;
 pub use self::results::{Change, Computed, OccupiedError, TryRemoveError};
 use crate::RandomState;
-use crate::raw::{Fresh, Hash36, RawMap, Refusal};
+use crate::raw::{RawMap, Refusal, ShortHash};
 
 /// A hash map in which no thread ever waits for another, or is starved by one.
 ///
@@ -31,11 +31,13 @@ use crate::raw::{Fresh, Hash36, RawMap, Refusal};
 /// # Memory
 ///
 /// The table grows and shrinks a few lines at a time, as a side job of other operations. A replaced
-/// or removed entry is dropped once its `Ref`s are gone, by a later operation of the same thread.
-/// Each thread leaves up to about 1,024 waiting, and fewer in a map that it has used little;
-/// [`reclaim`](Self::reclaim) frees them now. That batch grows by one for every four `Ref`s that the
-/// process has ever held at once, so hold great numbers of entries as [`Accessor`]s. When the map's own `drop` returns, every key and
-/// value that it ever held has been dropped exactly once, forgotten guards or not.
+/// or removed entry is dropped once its guards are gone: by that write or a later one of the same
+/// thread, or by [`reclaim`](Self::reclaim). Lookups drop nothing, and a write drops at most four
+/// entries. See [when a value is dropped](waitless_reclaim::hp#when-a-value-is-dropped), what bounds
+/// the bytes that wait, and [`Builder::garbage_limit`](crate::Builder::garbage_limit).
+///
+/// When the map's own `drop` returns, every key and value that it ever held has been dropped exactly
+/// once, forgotten guards or not.
 ///
 /// # Progress
 ///
@@ -73,7 +75,8 @@ pub struct HashMap<K, V, S = RandomState> {
 
 impl<K, V, S> HashMap<K, V, S> {
     /// The number of entries. It is exact whenever no change is under way, and off by at most the
-    /// number that are. Wait-free, in one step for each thread.
+    /// number that are. Wait-free, in one step for each live thread that has written to the map; the
+    /// first call after a thread starts or exits also takes one for each that has gone.
     #[doc(alias = "size")]
     pub fn len(&self) -> usize {
         self.raw.len()
@@ -117,10 +120,15 @@ impl<K, V, S> HashMap<K, V, S> {
         self.iter()
     }
 
-    /// Drops now the entries that this thread, or one that has exited, replaced or removed, unless
-    /// they are still held. It never waits for another thread, and takes a few steps for each.
+    /// Drops now every replaced or removed entry that no guard holds, whichever thread took it out,
+    /// and finishes any resize.
+    ///
+    /// # Progress
+    ///
+    /// It never waits for another thread, so it passes over what one has in hand at that moment, in a
+    /// write or in a `reclaim` of its own. Its work grows with the garbage, and with the resize.
     pub fn reclaim(&self) {
-        self.raw.garbage().reclaim();
+        self.raw.reclaim();
     }
 
     /// The deepest level that [`position`](Self::position) describes. The layout is flat, so this is
@@ -132,7 +140,7 @@ impl<K, V, S> HashMap<K, V, S> {
 
 impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
     #[inline(always)]
-    fn hash<Q: Hash + ?Sized>(&self, key: &Q) -> Hash36 {
+    fn hash<Q: Hash + ?Sized>(&self, key: &Q) -> ShortHash {
         self.raw.mix(self.hasher.hash_one(key))
     }
 
@@ -151,7 +159,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
     /// Sets the entry of `key`, and returns the one that it replaces. Wait-free.
     #[inline]
     pub fn insert(&self, key: K, value: V) -> Option<Ref<'_, K, V>> {
-        self.raw.insert(Fresh::new(self.hash(&key), key, Some(value))).map(Ref::new)
+        self.raw.insert(self.raw.fresh(self.hash(&key), key, Some(value))).map(Ref::new)
     }
 
     /// Adds an entry if `key` is absent, and returns it. Wait-free.
@@ -160,7 +168,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
     ///
     /// If the key is present: `value` comes back, with the entry that is there.
     pub fn try_insert(&self, key: K, value: V) -> Result<Ref<'_, K, V>, OccupiedError<'_, K, V>> {
-        let inserted = self.raw.try_insert(Fresh::new(self.hash(&key), key, Some(value)));
+        let inserted = self.raw.try_insert(self.raw.fresh(self.hash(&key), key, Some(value)));
         inserted
             .map(Ref::new)
             .map_err(|(current, value)| OccupiedError { current: Ref::new(current), value })
@@ -175,7 +183,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
         let hash = self.hash(&key);
         Ref::new(self.raw.find(hash, |other| *other == key).unwrap_or_else(|| {
             self.raw
-                .try_insert(Fresh::new(hash, key, Some(create())))
+                .try_insert(self.raw.fresh(hash, key, Some(create())))
                 .unwrap_or_else(|(winner, _ours)| winner)
         }))
     }

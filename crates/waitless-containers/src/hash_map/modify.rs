@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hash};
 use equivalent::Equivalent;
 
 use super::{Change, Computed, HashMap, Ref};
-use crate::raw::{Decision, Fresh, Written};
+use crate::raw::{Decision, Written};
 
 impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
     /// Replaces the value of `key` with what `update` makes of it, atomically, and returns the new
@@ -62,7 +62,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
         mut compute: impl FnMut(Option<&V>) -> Change<V>,
     ) -> Computed<'_, K, V> {
         let hash = self.hash(&key);
-        let fresh = Some(Fresh::new(hash, key, None));
+        let fresh = Some(self.raw.fresh(hash, key, None));
         let written = self.raw.modify(
             hash,
             fresh,
@@ -111,14 +111,16 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
 
 impl<K: Eq, V, S> HashMap<K, V, S> {
     /// Removes the entries that `keep` rejects, one at a time. A value that replaces a rejected one
-    /// in the meantime is judged afresh.
+    /// in the meantime is judged afresh. It ends with [`reclaim`](Self::reclaim) if it rejects any.
     ///
     /// # Progress
     ///
     /// Lock-free.
     pub fn retain(&self, mut keep: impl FnMut(&K, &V) -> bool) {
+        let mut any = false;
         for seen in self {
             if !keep(seen.key(), seen.value()) {
+                any = true;
                 self.raw.modify(
                     seen.held.hash(),
                     None,
@@ -132,9 +134,13 @@ impl<K: Eq, V, S> HashMap<K, V, S> {
                 );
             }
         }
+        if any {
+            self.reclaim();
+        }
     }
 
-    /// Removes every key that is present throughout the call, one at a time.
+    /// Removes every key that is present throughout the call, one at a time, and ends with
+    /// [`reclaim`](Self::reclaim).
     ///
     /// # Progress
     ///
@@ -143,6 +149,7 @@ impl<K: Eq, V, S> HashMap<K, V, S> {
         for seen in self {
             self.raw.remove(seen.held.hash(), |other| seen.has_key(other));
         }
+        self.reclaim();
     }
 }
 

@@ -8,11 +8,11 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use super::HashSet;
 use crate::collection::serde::SeqVisitor;
 
-/// Writes what one iteration sees. It gathers the items first, a word each, so the length that it
+/// Writes what one iteration sees. It gathers the items first, two words each, so the length that it
 /// declares is right while other threads write. Wait-free for each item.
 impl<T: Serialize, S> Serialize for HashSet<T, S> {
     fn serialize<O: Serializer>(&self, output: O) -> Result<O::Ok, O::Error> {
-        let items: Vec<_> = self.map.accessors().collect();
+        let items: Vec<_> = self.map.iter().collect();
         output.collect_seq(items.iter().map(|item| item.key()))
     }
 }

@@ -176,7 +176,7 @@ impl<K, V> Pair<K, V> for (&K, &V) {
 
 map_traits!(InsertOnlyMap, "Of entries with equal keys, the first stays.");
 #[cfg(feature = "serde")]
-crate::collection::serde::map_traits!(InsertOnlyMap, iter, "Wait-free for each entry.");
+crate::collection::serde::map_traits!(InsertOnlyMap, "Wait-free for each entry.");
 
 /// [`try_insert`](InsertOnlyMap::try_insert) found the key present.
 #[derive(Debug, PartialEq, Eq)]

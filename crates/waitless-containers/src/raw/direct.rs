@@ -7,7 +7,7 @@ use waitless_reclaim::hp::Hazard;
 use waitless_reclaim::sync;
 
 use super::RawMap;
-use super::entry::{Entry, Hash36, Held};
+use super::entry::{Entry, Held, ShortHash};
 use super::locate::{Lost, Pinned};
 use super::word::{Slot, Word};
 
@@ -40,7 +40,7 @@ impl<K, V> Lone<K, V> {
 impl<K, V> RawMap<K, V> {
     /// The slot of `hash`. `None` means that it has none, and that we were not to `bind` one.
     #[inline(always)]
-    fn lone(&self, hash: Hash36, bind: bool) -> Result<Option<Lone<K, V>>, Lost> {
+    fn lone(&self, hash: ShortHash, bind: bool) -> Result<Option<Lone<K, V>>, Lost> {
         let seen =
             NonNull::new(self.load_root()).filter(|_| !sync::slow_path_is_forced()).ok_or(Lost)?;
         let (hazard, mut spare) = Hazard::publishing_with_spare(seen);
@@ -76,7 +76,7 @@ impl<K, V> RawMap<K, V> {
 
     /// The only entry that could have `hash`.
     #[inline(always)]
-    pub(super) fn find_directly(&self, hash: Hash36) -> Result<Option<Held<K, V>>, Lost> {
+    pub(super) fn find_directly(&self, hash: ShortHash) -> Result<Option<Held<K, V>>, Lost> {
         Ok(self.lone(hash, false)?.and_then(|lone| lone.held))
     }
 
@@ -84,7 +84,7 @@ impl<K, V> RawMap<K, V> {
     #[inline(always)]
     pub(super) fn insert_directly(
         &self,
-        hash: Hash36,
+        hash: ShortHash,
         new: Entry<K, V>,
         is_it: impl Fn(&K) -> bool,
     ) -> Result<Option<Held<K, V>>, Lost> {
@@ -97,7 +97,7 @@ impl<K, V> RawMap<K, V> {
     #[inline(always)]
     pub(super) fn remove_directly(
         &self,
-        hash: Hash36,
+        hash: ShortHash,
         is_it: impl Fn(&K) -> bool,
     ) -> Result<Option<Held<K, V>>, Lost> {
         let lone = self

@@ -14,7 +14,7 @@ use super::group;
 use super::migrate::Move;
 use super::table::{Table, TableRef};
 use super::word::{Kind, Word};
-use crate::unwind::drop_each;
+use crate::unwind::drop_pairs;
 
 /// Every entry of a map, by value.
 pub(crate) struct Drain<K, V> {
@@ -34,7 +34,10 @@ unsafe impl<K, V> Sync for Drain<K, V> {}
 impl<K, V> RawMap<K, V> {
     /// Frees the garbage, and hands over all the entries.
     pub(crate) fn drain(&mut self) -> Drain<K, V> {
-        (self.garbage, self.tallies) = Default::default();
+        self.entries.reset();
+        self.groups.reset();
+        self.rare.reset();
+        self.forget_census();
         // ORDERING: none is needed under `&mut`.
         let table = NonNull::new(self.root.swap(ptr::null_mut(), Ordering::Relaxed));
         Drain { table, line: 0, ready: Vec::new(), owns: PhantomData }
@@ -98,6 +101,6 @@ impl<K, V> Iterator for Drain<K, V> {
 
 impl<K, V> Drop for Drain<K, V> {
     fn drop(&mut self) {
-        drop_each(self);
+        drop_pairs(self);
     }
 }

@@ -1,4 +1,4 @@
-//! Entries, and the three ways to have one: fresh and unlinked, held by a hazard, or counted.
+//! Entries, and the ways to have one: fresh and unlinked, held by a hazard, lent, or counted.
 //!
 //! An entry never changes, except for its state word. `update` has a new value but no new key, so
 //! it makes a *derived* entry, which leases the key of the entry that it replaces.
@@ -7,31 +7,36 @@ use std::marker::PhantomData;
 use std::mem::{self, ManuallyDrop};
 use std::ptr::NonNull;
 
-use waitless_reclaim::hp::{Hazard, Retired};
+use waitless_reclaim::hp::Hazard;
+use waitless_reclaim::hp::parts::{Hold, Item, contain};
 use waitless_reclaim::sync::{self, AtomicU64, AtomicUsize, Ordering, Slot};
 
 use super::word::Word;
+use crate::unwind::drop_pairs;
 
-// The state word has the hash in its top 36 bits, and below that:
+// The state word has the hash in its top 35 bits, and below that:
 /// `try_remove` took the entry, so no accessor may start.
-const KILLED: u64 = 1 << 27;
+const KILLED: u64 = 1 << 28;
 /// Both the entry and a lease own the key, and the second to finish drops it.
-const LEASED: u64 = 1 << 26;
+const LEASED: u64 = 1 << 27;
 /// The number of accessors.
-const ACCESSORS: u64 = LEASED - 1;
+const ACCESSORS: u64 = LEASED - ACCESSOR;
+const ACCESSOR: u64 = 2;
+/// The number of `Ref`s that have no hazard slot.
+const LENT: u64 = ACCESSOR - 1;
 /// The rest of the range absorbs the increments of threads that are about to back out.
 pub(crate) const MAX_ACCESSORS: u64 = 50_000_000;
 
-/// The 36 bits of a hash that the map uses: 28 to pick a line, and then a fingerprint.
+/// The 35 bits of a hash that the map uses: 28 to pick a line, and then a fingerprint.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Hash36(u64);
+pub(crate) struct ShortHash(u64);
 
-impl Hash36 {
+impl ShortHash {
     pub(super) const LINE_BITS: u8 = 28;
 
     #[inline(always)]
     pub(super) fn new(hash: u64) -> Self {
-        Self(hash >> Self::LINE_BITS << Self::LINE_BITS)
+        Self(hash & !(2 * KILLED - 1))
     }
 
     /// Its line in a table whose `shift` is 64 less its bits.
@@ -47,7 +52,7 @@ impl Hash36 {
 
     #[inline(always)]
     pub(super) fn fingerprint(self) -> u8 {
-        ((self.0 >> Self::LINE_BITS) as u8 & 0x7f).max(1)
+        ((self.0 / (2 * KILLED)) as u8 & 0x7f).max(1)
     }
 }
 
@@ -96,10 +101,10 @@ impl<K, V> Entry<K, V> {
     }
 
     #[inline(always)]
-    pub(super) unsafe fn hash(self) -> Hash36 {
+    pub(super) unsafe fn hash(self) -> ShortHash {
         // ORDERING: these bits never change.
         // SAFETY: see the type.
-        Hash36::new(unsafe { self.state() }.load(Ordering::Relaxed))
+        ShortHash::new(unsafe { self.state() }.load(Ordering::Relaxed))
     }
 
     #[inline(always)]
@@ -138,43 +143,14 @@ impl<K, V> Entry<K, V> {
         unsafe { self.state() }.fetch_or(KILLED, Ordering::SeqCst);
     }
 
-    /// What frees the entry, once no hazard and no accessor has it.
-    #[inline]
-    pub(super) fn retired(self) -> Retired {
-        unsafe fn free<K, V, const DERIVED: bool>(
-            start: *mut u8,
-            _: usize,
-            last_chance: bool,
-        ) -> bool {
-            // SAFETY: it was retired, and has not been freed.
-            unsafe {
-                let entry = Entry::<K, V>::new(Word::entry(NonNull::new_unchecked(start), DERIVED));
-                let free = last_chance || !entry.has_accessors();
-                free.then(|| entry.destroy()).is_some()
-            }
-        }
-        if self.0.is_derived() {
-            Retired::custom(self.0.pointer(), size_of::<Derived<K, V>>(), free::<K, V, true>)
-        } else {
-            Retired::custom(self.0.pointer(), size_of::<Full<K, V>>(), free::<K, V, false>)
-        }
-    }
-
-    /// Drops an entry that is the caller's alone.
-    #[inline]
-    pub(super) unsafe fn destroy(self) {
-        struct Rest<K, V>(Entry<K, V>);
-
-        impl<K, V> Drop for Rest<K, V> {
-            #[inline]
-            fn drop(&mut self) {
-                // SAFETY: the value is gone, even if its destructor panicked.
-                drop(unsafe { self.0.release() });
-            }
-        }
-
-        // SAFETY: the caller's promise.
-        unsafe { Rest(self).0.value().clear() };
+    /// Whether a retired entry has both its key and its value, and shares neither.
+    #[inline(always)]
+    pub(super) unsafe fn is_whole(self) -> bool {
+        // ORDERING: as in `release`.
+        // SAFETY: see the type.
+        !self.0.is_derived()
+            && !self.0.is_frozen()
+            && unsafe { self.state() }.load(Ordering::Acquire) & LEASED == 0
     }
 
     /// Takes apart an entry that is the caller's alone. The key is missing if a retired entry still
@@ -212,6 +188,42 @@ impl<K, V> Entry<K, V> {
     }
 }
 
+// SAFETY: a hazard on an entry is its word, whose tag keeps it among the first bytes.
+unsafe impl<K, V> Item for Entry<K, V> {
+    #[inline(always)]
+    fn extent(&self) -> (usize, usize) {
+        (self.0.pointer::<u8>().addr(), size_of::<u64>())
+    }
+
+    #[inline(always)]
+    fn is_urgent(&self) -> bool {
+        size_of::<Full<K, V>>() >= 8 << 10
+    }
+
+    #[inline(always)]
+    fn is_counted(&self) -> bool {
+        sync::seq_cst_gap();
+        // ORDERING: as in `has_accessors`; it also acquires from the Release that ends a `Hold`.
+        // SAFETY: the list owns the entry.
+        unsafe { self.state() }.load(Ordering::SeqCst) & (ACCESSORS | LENT) != 0
+    }
+
+    /// A frozen word stands for an entry with no value. Each destructor is contained on its own,
+    /// since a second panic while the first unwinds would abort.
+    #[inline]
+    unsafe fn free(self, _: bool) -> Option<Self> {
+        let entry = Self::new(self.0.thawed());
+        // SAFETY: the entry is the caller's alone.
+        unsafe {
+            if !self.0.is_frozen() {
+                contain(|| entry.value().clear());
+            }
+            contain(|| drop(entry.release()));
+        }
+        None
+    }
+}
+
 /// An entry with a key of its own that no other thread has seen.
 pub(crate) struct Fresh<K, V> {
     entry: NonNull<Full<K, V>>,
@@ -220,11 +232,38 @@ pub(crate) struct Fresh<K, V> {
 
 impl<K, V> Fresh<K, V> {
     #[inline]
-    pub(crate) fn new(hash: Hash36, key: K, value: Option<V>) -> Self {
+    pub(super) fn new(hash: ShortHash, key: K, value: Option<V>) -> Self {
         let has_value = value.is_some();
         let (key, value) = (Slot::new(key), value.map_or_else(Slot::default, Slot::new));
         let entry = Box::new(Full { state: AtomicU64::new(hash.0), key, value });
         Self { entry: NonNull::from(Box::leak(entry)), has_value }
+    }
+
+    /// Drops the key and the value of `old`, and puts the new ones in their place.
+    ///
+    /// # Safety
+    ///
+    /// `old` must be [whole](Entry::is_whole), and the caller's alone.
+    #[inline(always)]
+    pub(super) unsafe fn reusing(
+        old: Entry<K, V>,
+        hash: ShortHash,
+        key: K,
+        value: Option<V>,
+    ) -> Self {
+        // SAFETY: the caller's promise. A slot is empty even if its destructor panics.
+        unsafe {
+            let (entry, has_value) =
+                (NonNull::new_unchecked(old.0.untagged::<Full<K, V>>()), value.is_some());
+            let full = entry.as_ref();
+            contain(|| full.value.clear());
+            contain(|| full.key.clear());
+            // ORDERING: the exchange that links the entry publishes this.
+            full.state.store(hash.0, Ordering::Relaxed);
+            full.key.write(key);
+            value.into_iter().for_each(|value| full.value.write(value));
+            Self { entry, has_value }
+        }
     }
 
     #[inline]
@@ -233,7 +272,7 @@ impl<K, V> Fresh<K, V> {
     }
 
     #[inline]
-    pub(super) fn hash(&self) -> Hash36 {
+    pub(super) fn hash(&self) -> ShortHash {
         // SAFETY: we own it.
         unsafe { self.entry().hash() }
     }
@@ -250,16 +289,9 @@ impl<K, V> Fresh<K, V> {
     }
 
     /// For an entry that was never linked, but whose key helpers may be reading: takes the value,
-    /// and gives what frees the rest.
-    pub(super) fn split(mut self) -> (Option<V>, Retired) {
-        let (value, entry) = (self.set(None), ManuallyDrop::new(self).entry);
-        let rest =
-            Retired::custom(entry.as_ptr().cast(), size_of::<Full<K, V>>(), |start, _, _| {
-                // SAFETY: it was retired with its key and without its value.
-                drop(unsafe { Box::from_raw(start.cast::<Full<K, V>>()).key.take() });
-                true
-            });
-        (value, rest)
+    /// and gives the rest to be retired.
+    pub(super) fn split(mut self) -> (Option<V>, Entry<K, V>) {
+        (self.set(None), Entry::new(ManuallyDrop::new(self).entry().0.frozen()))
     }
 }
 
@@ -267,7 +299,7 @@ impl<K, V> Drop for Fresh<K, V> {
     fn drop(&mut self) {
         let value = self.set(None);
         // SAFETY: we own it, and its value is out.
-        drop((unsafe { self.entry().release() }, value));
+        drop_pairs([(unsafe { self.entry().release() }, value)]);
     }
 }
 
@@ -361,27 +393,60 @@ impl<K, V> Held<K, V> {
         unsafe { self.entry.value().get() }
     }
 
-    pub(crate) fn hash(&self) -> Hash36 {
+    pub(super) fn hash(&self) -> ShortHash {
         // SAFETY: the hazard protects it.
         unsafe { self.entry.hash() }
     }
 
-    pub(crate) fn is(&self, other: &Self) -> bool {
+    pub(crate) fn is(&self, other: &Lent<K, V>) -> bool {
         self.entry.0 == other.entry.0
+    }
+
+    /// The entry in the form that a user may keep any number of.
+    #[inline(always)]
+    pub(crate) fn lend(self) -> Lent<K, V> {
+        // SAFETY: the hazard protects it, and `is_counted` looks at these bits.
+        let hold = unsafe { self.hazard.into_hold(self.entry.state(), LENT) };
+        Lent { entry: self.entry, _hold: hold }
     }
 
     /// A count that outlasts the hazard. A reclaimer reads hazards first, so it sees one or the other.
     pub(crate) fn count(&self) -> Counted<K, V> {
         // ORDERING: SeqCst pairs with the load in `has_accessors`.
         // SAFETY: the hazard protects it.
-        let before = unsafe { self.entry.state() }.fetch_add(1, Ordering::SeqCst);
+        let before = unsafe { self.entry.state() }.fetch_add(ACCESSOR, Ordering::SeqCst);
         sync::seq_cst_gap();
         let counted = Counted(self.entry);
         assert!(
-            before & ACCESSORS < MAX_ACCESSORS,
+            (before & ACCESSORS) / ACCESSOR < MAX_ACCESSORS,
             "an entry has at most {MAX_ACCESSORS} accessors"
         );
         counted
+    }
+}
+
+/// An entry that a `Ref` keeps alive. It must not be used or dropped once its map is gone.
+pub(crate) struct Lent<K, V> {
+    entry: Entry<K, V>,
+    _hold: Hold,
+}
+
+impl<K, V> Lent<K, V> {
+    #[inline(always)]
+    pub(crate) fn key(&self) -> &K {
+        // SAFETY: the hold protects it.
+        unsafe { self.entry.key() }
+    }
+
+    #[inline(always)]
+    pub(crate) fn value(&self) -> &V {
+        // SAFETY: the hold protects it.
+        unsafe { self.entry.value().get() }
+    }
+
+    pub(crate) fn hash(&self) -> ShortHash {
+        // SAFETY: the hold protects it.
+        unsafe { self.entry.hash() }
     }
 }
 
@@ -410,6 +475,6 @@ impl<K, V> Drop for Counted<K, V> {
     fn drop(&mut self) {
         // ORDERING: SeqCst pairs with the load in `has_accessors`.
         // SAFETY: the count protects it, up to this very access.
-        unsafe { self.0.state() }.fetch_sub(1, Ordering::SeqCst);
+        unsafe { self.0.state() }.fetch_sub(ACCESSOR, Ordering::SeqCst);
     }
 }

@@ -7,13 +7,13 @@ use std::slice;
 use waitless_reclaim::hp::Retired;
 use waitless_reclaim::sync::Slot;
 
-use super::entry::Hash36;
+use super::entry::ShortHash;
 use super::word::Word;
 
 /// An entry, with its hash at hand so that a search need not protect it to skip it.
 #[derive(Clone, Copy)]
 pub(super) struct Member {
-    pub(super) hash: Hash36,
+    pub(super) hash: ShortHash,
     pub(super) entry: Word,
 }
 

@@ -9,7 +9,7 @@ use waitless_reclaim::hp::Hazard;
 use waitless_reclaim::sync::Ordering;
 
 use super::RawMap;
-use super::entry::Hash36;
+use super::entry::ShortHash;
 use super::line::{Control, Line};
 use super::table::{self, Table, TableRef};
 use super::word::{Kind, Slot, Word};
@@ -49,7 +49,7 @@ impl Located {
     /// The slot of `hash`, after binding one if need be. Each failed exchange means that another
     /// slot was bound, so there are at most seven.
     #[inline(always)]
-    pub(super) fn bind(&self, hash: Hash36) -> Result<&Slot, Lost> {
+    pub(super) fn bind(&self, hash: ShortHash) -> Result<&Slot, Lost> {
         let (mut control, fingerprint) = (self.control, hash.fingerprint());
         loop {
             if let Some(index) = control.slot_of(fingerprint) {
@@ -65,7 +65,7 @@ impl Located {
 
     /// The slot of `hash`. `None` means that no key with this hash was in the map.
     #[inline(always)]
-    pub(super) fn slot(&self, hash: Hash36) -> Option<&Slot> {
+    pub(super) fn slot(&self, hash: ShortHash) -> Option<&Slot> {
         self.control.slot_of(hash.fingerprint()).map(|index| self.line().slot(index))
     }
 }
@@ -125,7 +125,7 @@ impl<K, V> RawMap<K, V> {
 
     /// The line in charge of `hash`, or `None` if there is no table.
     #[inline(always)]
-    pub(super) fn locate(&self, hash: Hash36) -> Result<Option<Located>, Lost> {
+    pub(super) fn locate(&self, hash: ShortHash) -> Result<Option<Located>, Lost> {
         let Some(pinned) = self.pin_root()? else { return Ok(None) };
         // SAFETY: it has been the root.
         let line = unsafe { pinned.table().line_of(hash) };
@@ -139,7 +139,7 @@ impl<K, V> RawMap<K, V> {
 
     /// Finishes moving the frozen line of `hash`, and gives the line that has taken over.
     #[cold]
-    fn follow(&self, old: &Pinned, hash: Hash36) -> Result<Located, Lost> {
+    fn follow(&self, old: &Pinned, hash: ShortHash) -> Result<Located, Lost> {
         let pinned = self.pin_next(old.table())?.ok_or(Lost)?;
         self.move_line(old.table(), pinned.table(), hash);
         // SAFETY: the line has just been moved into.

@@ -8,9 +8,10 @@
 use smallvec::SmallVec;
 use waitless_reclaim::hp::Hazard;
 use waitless_reclaim::sync::{self, Ordering};
+use waitless_reclaim::thread::Thread;
 
 use super::RawMap;
-use super::entry::{Entry, Hash36};
+use super::entry::{Entry, ShortHash};
 use super::group::{self, Member};
 use super::line::{Control, Line, SLOTS, SlotIndex};
 use super::table::TableRef;
@@ -62,7 +63,7 @@ impl<'a> Move<'a> {
 
 impl<K, V> RawMap<K, V> {
     /// Makes sure that the line of `hash` has moved from `old` to `new`.
-    pub(super) fn move_line(&self, old: TableRef<'_>, new: TableRef<'_>, hash: Hash36) {
+    pub(super) fn move_line(&self, old: TableRef<'_>, new: TableRef<'_>, hash: ShortHash) {
         let tables = Move::new(old, new);
         self.move_unit(tables, hash.line(64 - u32::from(tables.bits)));
     }
@@ -76,13 +77,31 @@ impl<K, V> RawMap<K, V> {
         }
     }
 
+    /// Finishes any resize, and any more that the number of entries calls for. It gives up after as
+    /// many as could take a table from its largest size to its least, so writers cannot keep it here.
+    pub(super) fn finish_resizing(&self) {
+        for _ in 0..ShortHash::LINE_BITS {
+            let Ok(Some(pinned)) = self.pin_root() else { return };
+            let table = pinned.table();
+            self.weigh(table);
+            // ORDERING: a hint; `advance` looks again.
+            if table.next.load(Ordering::Relaxed).is_null() {
+                return;
+            }
+            // Each turn moves or checks some units, or finds that another thread has.
+            while self.load_root() == table.as_ptr() {
+                self.advance();
+            }
+        }
+    }
+
     /// Units are handed out once each. Their movers may have stalled, so a second pass then checks
     /// them in order and moves what is left; whoever ends it makes the new table the root.
     #[cold]
     fn advance(&self) {
-        let Ok(Some(old)) = self.pin_root() else { return };
-        let Ok(Some(new)) = self.pin_next(old.table()) else { return };
-        let tables = Move::new(old.table(), new.table());
+        let Ok(Some(pinned)) = self.pin_root() else { return };
+        let Ok(Some(new)) = self.pin_next(pinned.table()) else { return };
+        let tables = Move::new(pinned.table(), new.table());
         let (old, units) = (tables.old, 1_usize << tables.bits);
         // ORDERING: `claimed` only shares out work. `checked` is SeqCst, so that a thread which reads
         // it also sees the marks that it vouches for.
@@ -107,8 +126,10 @@ impl<K, V> RawMap<K, V> {
             .compare_exchange(old.as_ptr(), tables.new.as_ptr(), Ordering::SeqCst, Ordering::SeqCst)
             .is_ok()
         {
+            let retired = old.retired();
+            drop(pinned);
             // SAFETY: our exchange unlinked it.
-            unsafe { self.garbage.retire(old.retired()) };
+            Thread::with(|me| unsafe { self.retire_rare(me, retired) });
         }
     }
 
@@ -147,7 +168,7 @@ impl<K, V> RawMap<K, V> {
         if !frozen.is_moved() && tables.head(unit).exchange(frozen, frozen.moved()).is_ok() {
             for &word in words.iter().filter(|word| matches!(word.kind(), Kind::Group)) {
                 // SAFETY: our mark unlinked it.
-                unsafe { self.garbage.retire(group::retired(word)) };
+                Thread::with(|me| unsafe { self.retire_group(me, tables.old, word) });
             }
         }
         true

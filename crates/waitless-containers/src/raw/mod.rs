@@ -5,9 +5,11 @@
 //! change is one exchange on one word. A table is replaced a line at a time ([`migrate`]), and an
 //! operation that keeps losing becomes a [`request`] that its rivals carry out.
 
+mod census;
 mod direct;
 mod drain;
 mod entry;
+mod garbage;
 mod group;
 mod line;
 mod locate;
@@ -25,13 +27,15 @@ mod write;
 use std::marker::PhantomData;
 use std::panic::RefUnwindSafe;
 
-use waitless_reclaim::hp::{self, Garbage};
+use waitless_reclaim::hp::parts::List;
+use waitless_reclaim::hp::{self, Retired};
 use waitless_reclaim::progress::Announcements;
 use waitless_reclaim::sync::AtomicPtr;
-use waitless_reclaim::thread::PerThread;
 
+use self::census::Census;
 pub(crate) use self::drain::Drain;
-pub(crate) use self::entry::{Counted, Fresh, Hash36, Held};
+use self::entry::Entry;
+pub(crate) use self::entry::{Counted, Held, Lent, ShortHash};
 pub(crate) use self::request::Refusal;
 use self::size::Tally;
 use self::table::Table;
@@ -53,8 +57,13 @@ pub(crate) struct RawMap<K, V> {
     rate: u8,
     /// No table has fewer bits than this.
     least_bits: u8,
-    garbage: Garbage,
-    tallies: PerThread<Tally>,
+    /// The hard limit that `entries` was made with.
+    garbage_limit: usize,
+    /// See [`garbage`] for these three.
+    entries: List<Entry<K, V>, Tally>,
+    groups: List<Retired>,
+    rare: List<Retired>,
+    census: AtomicPtr<Census>,
     requests: Announcements<Self>,
     /// Owned, and invariant: a shared map takes keys and values in.
     owns: PhantomData<std::cell::UnsafeCell<(K, V)>>,
@@ -69,7 +78,11 @@ impl<K: RefUnwindSafe, V: RefUnwindSafe> RefUnwindSafe for RawMap<K, V> {}
 
 impl<K, V> RawMap<K, V> {
     /// A map that holds `capacity` entries without growing, and never shrinks below that.
-    pub(crate) fn new(capacity: usize, rate: u8) -> Result<Self, CapacityError> {
+    pub(crate) fn new(
+        capacity: usize,
+        rate: u8,
+        garbage_limit: usize,
+    ) -> Result<Self, CapacityError> {
         hp::is_asymmetric();
         let refused = CapacityError::new(capacity);
         let least_bits = size::bits_for(capacity).ok_or(refused)?;
@@ -84,23 +97,26 @@ impl<K, V> RawMap<K, V> {
             rate,
             least_bits,
             requests: Announcements::new(),
-            garbage: Garbage::new(),
-            tallies: PerThread::new(),
+            garbage_limit,
+            entries: List::new(garbage_limit),
+            groups: List::new(usize::MAX),
+            rare: List::sparse(),
+            census: AtomicPtr::default(),
             owns: PhantomData,
         })
     }
 
     /// The bits of a key's hash that the map uses. The product also spreads a weak hash.
     #[inline(always)]
-    pub(crate) fn mix(&self, hash: u64) -> Hash36 {
-        Hash36::new((hash ^ self.seed).wrapping_mul(0x9e37_79b9_7f4a_7c15))
+    pub(crate) fn mix(&self, hash: u64) -> ShortHash {
+        ShortHash::new((hash ^ self.seed).wrapping_mul(0x9e37_79b9_7f4a_7c15))
     }
 
     pub(crate) fn rate(&self) -> u8 {
         self.rate
     }
 
-    pub(crate) fn garbage(&self) -> &Garbage {
-        &self.garbage
+    pub(crate) fn garbage_limit(&self) -> usize {
+        self.garbage_limit
     }
 }

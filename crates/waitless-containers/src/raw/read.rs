@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 use waitless_reclaim::progress;
 
 use super::RawMap;
-use super::entry::{Counted, Hash36, Held};
+use super::entry::{Counted, Held, ShortHash};
 use super::line::SlotIndex;
 use super::locate::Lost;
 use super::view::View;
@@ -14,7 +14,7 @@ use super::view::View;
 /// The entries of one line, and the hash at which the next line starts.
 pub(crate) struct Batch<K, V> {
     pub(crate) entries: SmallVec<[Held<K, V>; 8]>,
-    pub(crate) next: Option<Hash36>,
+    pub(crate) next: Option<ShortHash>,
 }
 
 impl<K, V> Default for Batch<K, V> {
@@ -27,7 +27,7 @@ impl<K, V> RawMap<K, V> {
     /// The entry with `hash` whose key `is_it`. It takes effect when it last reads the slot, or the
     /// control word if no slot is bound.
     #[inline(always)]
-    pub(crate) fn find(&self, hash: Hash36, is_it: impl Fn(&K) -> bool) -> Option<Held<K, V>> {
+    pub(crate) fn find(&self, hash: ShortHash, is_it: impl Fn(&K) -> bool) -> Option<Held<K, V>> {
         match self.find_directly(hash) {
             Ok(lone) => lone.filter(|held| is_it(held.key())),
             Err(Lost) => self.find_anywhere(hash, is_it),
@@ -35,7 +35,7 @@ impl<K, V> RawMap<K, V> {
     }
 
     #[inline(never)]
-    fn find_anywhere(&self, hash: Hash36, is_it: impl Fn(&K) -> bool) -> Option<Held<K, V>> {
+    fn find_anywhere(&self, hash: ShortHash, is_it: impl Fn(&K) -> bool) -> Option<Held<K, V>> {
         let mut pushed = false;
         let mut attempt = || {
             let Some(located) = self.locate(hash)? else { return Ok(None) };
@@ -59,7 +59,11 @@ impl<K, V> RawMap<K, V> {
     /// `try_remove` reads the count while its proposal stands in the slot. We raise the count and
     /// then pass through the slot, which resolves any such proposal. So either it saw us, or we see
     /// that it killed the entry, and take effect just after it.
-    pub(crate) fn access(&self, hash: Hash36, is_it: impl Fn(&K) -> bool) -> Option<Counted<K, V>> {
+    pub(crate) fn access(
+        &self,
+        hash: ShortHash,
+        is_it: impl Fn(&K) -> bool,
+    ) -> Option<Counted<K, V>> {
         let counted = self.find(hash, is_it)?.count();
         self.find(hash, |_| false);
         (!counted.is_killed()).then_some(counted)
@@ -67,13 +71,17 @@ impl<K, V> RawMap<K, V> {
 
     /// The entries with hashes from `from` to the end of its line. Lines cut the range of hashes in
     /// order, whatever the table's size, so going from batch to batch meets no key twice.
-    pub(crate) fn batch(&self, from: Hash36) -> Batch<K, V> {
+    pub(crate) fn batch(&self, from: ShortHash) -> Batch<K, V> {
         progress::fast_path(|| self.try_entries(from, true).ok())
             .unwrap_or_else(|| self.request_entries(from, true))
     }
 
     /// One attempt to hold the entries with `hash`, or with any from there on in its `whole_line`.
-    pub(super) fn try_entries(&self, hash: Hash36, whole_line: bool) -> Result<Batch<K, V>, Lost> {
+    pub(super) fn try_entries(
+        &self,
+        hash: ShortHash,
+        whole_line: bool,
+    ) -> Result<Batch<K, V>, Lost> {
         let mut batch = Batch::default();
         let Some(located) = self.locate(hash)? else { return Ok(batch) };
         batch.next = hash.next_line(located.pinned.table().shift);
@@ -90,7 +98,11 @@ impl<K, V> RawMap<K, V> {
     }
 
     /// The line of `hash`, its slot if one is bound, and the rank there of the key that `is_it`.
-    pub(crate) fn position(&self, hash: Hash36, is_it: impl Fn(&K) -> bool) -> [Option<usize>; 3] {
+    pub(crate) fn position(
+        &self,
+        hash: ShortHash,
+        is_it: impl Fn(&K) -> bool,
+    ) -> [Option<usize>; 3] {
         let attempt = || {
             let Some(located) = self.locate(hash)? else {
                 return Ok([Some(hash.line(64 - u32::from(self.least_bits))), None, None]);

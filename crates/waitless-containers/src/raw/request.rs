@@ -11,9 +11,10 @@ use std::{mem, ptr};
 use waitless_reclaim::hp::Hazard;
 use waitless_reclaim::progress::{Operation, Record};
 use waitless_reclaim::sync::{AtomicPtr, Ordering, Slot};
+use waitless_reclaim::thread::Thread;
 
 use super::RawMap;
-use super::entry::{Entry, Fresh, Hash36, Held};
+use super::entry::{Entry, Fresh, Held, ShortHash};
 use super::group::Member;
 use super::locate::Lost;
 use super::read::Batch;
@@ -30,7 +31,7 @@ pub(crate) enum Refusal {
 #[derive(Default)]
 pub(super) struct Outcome {
     entries: Vec<(Word, Hazard)>,
-    next: Option<Hash36>,
+    next: Option<ShortHash>,
     /// A key's `Eq` panicked. The request then has no effect, and its owner resumes the panic.
     panic: Option<Box<dyn Any + Send>>,
 }
@@ -133,7 +134,7 @@ impl Drop for Answer {
 
 /// Asks for the entries with a hash, or for the rest of its line.
 struct Lookup {
-    hash: Hash36,
+    hash: ShortHash,
     whole_line: bool,
     answer: Answer,
 }
@@ -179,7 +180,7 @@ impl<K: Eq, V> Operation<RawMap<K, V>> for Change {
 
 impl<K, V> RawMap<K, V> {
     #[cold]
-    pub(super) fn request_entries(&self, hash: Hash36, whole_line: bool) -> Batch<K, V> {
+    pub(super) fn request_entries(&self, hash: ShortHash, whole_line: bool) -> Batch<K, V> {
         let request =
             self.requests.complete(self, Lookup { hash, whole_line, answer: Answer::default() });
         // SAFETY: we are the owner.
@@ -246,7 +247,9 @@ impl<K: Eq, V> RawMap<K, V> {
             } else {
                 let (value, rest) = fresh.split();
                 // SAFETY: it was never linked, and late helpers read its key under the request's hazard.
-                unsafe { self.garbage.retire(rest) };
+                Thread::with(|me| unsafe {
+                    self.entries.writer(me).retire(rest, || Self::entry_limits(0))
+                });
                 value
             };
         (answer.unwrap_or_else(|payload| panic::resume_unwind(payload)), value)

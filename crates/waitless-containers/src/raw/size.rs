@@ -1,19 +1,22 @@
 //! Counting entries, and deciding when a table should be replaced.
 
+use std::ops::AddAssign;
+
+use waitless_reclaim::hp::parts::Limits;
 use waitless_reclaim::sync::{AtomicUsize, Ordering};
 use waitless_reclaim::thread::Thread;
 
 use super::RawMap;
-use super::entry::Hash36;
+use super::entry::ShortHash;
 use super::locate::Lost;
 use super::table::{self, Table, TableRef};
 
 /// A table's lines, and so its bytes, must be countable.
-const MOST_BITS: u8 = if usize::BITS < 64 { 24 } else { Hash36::LINE_BITS };
+const MOST_BITS: u8 = if usize::BITS < 64 { 24 } else { ShortHash::LINE_BITS };
 /// A table this small is not worth shrinking.
 const SMALL_BITS: u8 = if waitless_reclaim::sync::UNDER_TEST { 1 } else { 3 };
-/// A smaller table is weighed too often to risk a barrier each time.
-const NUDGE_LINES: usize = 2048;
+/// How many writes a thread makes for each piece of an old table that it frees.
+const NUDGE_EVERY: usize = if waitless_reclaim::sync::UNDER_TEST { 4 } else { 64 };
 
 /// How many entries a table of 2^`bits` lines takes before it grows: 4.5 to a line, at which about
 /// one key in eight shares its slot. Loom cannot afford that many.
@@ -34,23 +37,43 @@ pub(super) struct Tally {
     removals: AtomicUsize,
     /// What `len` was when this seat last weighed the table.
     weighed: AtomicUsize,
+    writes: AtomicUsize,
+}
+
+impl Tally {
+    #[inline]
+    pub(super) fn read(&self) -> Totals {
+        Totals {
+            len: self.len.load(Ordering::Relaxed),
+            removals: self.removals.load(Ordering::Relaxed),
+        }
+    }
+}
+
+/// The sum of some tallies.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Totals {
+    len: usize,
+    removals: usize,
+}
+
+impl AddAssign for Totals {
+    #[inline]
+    fn add_assign(&mut self, other: Self) {
+        self.len = self.len.wrapping_add(other.len);
+        self.removals = self.removals.wrapping_add(other.removals);
+    }
 }
 
 impl<K, V> RawMap<K, V> {
     /// A removal can be counted before the insertion that it undoes, so the sum may dip below zero.
     pub(crate) fn len(&self) -> usize {
-        let sum = self
-            .tallies
-            .iter()
-            .fold(0, |sum: usize, tally| sum.wrapping_add(tally.len.load(Ordering::Relaxed)));
-        sum.cast_signed().max(0).cast_unsigned()
+        self.totals().len.cast_signed().max(0).cast_unsigned()
     }
 
     /// How many entries have been removed, wrapping.
     pub(super) fn removals(&self) -> usize {
-        self.tallies
-            .iter()
-            .fold(0, |sum, tally| sum.wrapping_add(tally.removals.load(Ordering::Relaxed)))
+        self.totals().removals
     }
 
     /// How many entries fit before the newest table grows.
@@ -76,11 +99,15 @@ impl<K, V> RawMap<K, V> {
     /// Counts a change in `table`. Adding up the seats reads a cache line of each, so a seat does it
     /// only when its own share has moved by one entry for every 32 lines.
     #[inline(always)]
-    pub(super) fn count(&self, me: &Thread, table: TableRef<'_>, change: isize) {
+    pub(super) fn count(&self, me: &Thread, tally: &Tally, table: TableRef<'_>, change: isize) {
+        let writes = tally.writes.load(Ordering::Relaxed).wrapping_add(1);
+        tally.writes.store(writes, Ordering::Relaxed);
+        if writes.is_multiple_of(NUDGE_EVERY) {
+            self.rare.visitor(me).nudge(Limits::NONE);
+        }
         if change == 0 {
             return;
         }
-        let tally = self.tallies.mine(me);
         let len = tally.len.load(Ordering::Relaxed).wrapping_add_signed(change);
         tally.len.store(len, Ordering::Relaxed);
         if change < 0 {
@@ -92,16 +119,12 @@ impl<K, V> RawMap<K, V> {
         if moved.unsigned_abs() > table.lines() / 32 {
             tally.weighed.store(len, Ordering::Relaxed);
             self.weigh(table);
-            // Insertions retire almost nothing, so the table that they outgrew would stay.
-            if table.lines() >= NUDGE_LINES {
-                self.garbage.nudge_as(me);
-            }
         }
     }
 
     /// Starts a resize if `table` is the root, and is too full or too empty.
     #[inline(never)]
-    fn weigh(&self, table: TableRef<'_>) {
+    pub(super) fn weigh(&self, table: TableRef<'_>) {
         // ORDERING: a hint; `offer` decides.
         if self.load_root() != table.as_ptr() || !table.next.load(Ordering::Relaxed).is_null() {
             return;

@@ -6,7 +6,7 @@ use std::ptr::{self, NonNull};
 use waitless_reclaim::hp::Retired;
 use waitless_reclaim::sync::{self, AtomicPtr, AtomicUsize, Ordering};
 
-use super::entry::Hash36;
+use super::entry::ShortHash;
 use super::line::Line;
 use crate::memory::{Heap, free_array, get_or_install, zeroed_array};
 
@@ -133,7 +133,7 @@ impl<'a> TableRef<'a> {
     ///
     /// The table must have been the root, or the line must have been moved into.
     #[inline(always)]
-    pub(super) unsafe fn line_of(self, hash: Hash36) -> &'a Line {
+    pub(super) unsafe fn line_of(self, hash: ShortHash) -> &'a Line {
         // SAFETY: the index has as many bits as the table; the caller's promise.
         unsafe { self.line(hash.line(self.shift)) }
     }

@@ -2,7 +2,7 @@
 
 use waitless_reclaim::hp::Hazard;
 
-use super::entry::{Entry, Hash36, Held};
+use super::entry::{Entry, Held, ShortHash};
 use super::group::{self, Member};
 use super::locate::Lost;
 use super::word::{Kind, Slot, Word};
@@ -41,7 +41,7 @@ impl<'a> View<'a> {
     #[inline(always)]
     pub(super) fn find<K, V>(
         &mut self,
-        hash: Hash36,
+        hash: ShortHash,
         mut is_it: impl FnMut(Entry<K, V>) -> bool,
     ) -> Result<Found<K, V>, Lost> {
         if let Some(members) = self.group() {
@@ -58,7 +58,7 @@ impl<'a> View<'a> {
     fn find_member<K, V>(
         &self,
         members: &[Member],
-        hash: Hash36,
+        hash: ShortHash,
         is_it: &mut impl FnMut(Entry<K, V>) -> bool,
     ) -> Result<Found<K, V>, Lost> {
         for (rank, member) in members.iter().enumerate().filter(|(_, member)| member.hash == hash) {
@@ -80,7 +80,7 @@ impl<'a> View<'a> {
     /// Passes on every entry whose hash is `wanted`.
     pub(super) fn each<K, V>(
         mut self,
-        wanted: impl Fn(Hash36) -> bool,
+        wanted: impl Fn(ShortHash) -> bool,
         mut visit: impl FnMut(Held<K, V>),
     ) -> Result<(), Lost> {
         if let Some(members) = self.group() {

@@ -11,7 +11,7 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 use super::RawMap;
-use super::entry::{Hash36, Held};
+use super::entry::{Held, ShortHash};
 use super::read::Batch;
 
 /// The order of a walk. It is the same for as long as the map does not change.
@@ -29,9 +29,9 @@ impl Route {
     }
 
     /// The first hash of the region at `turn`, and of the region after it.
-    fn region(self, turn: usize) -> (Hash36, Option<Hash36>) {
+    fn region(self, turn: usize) -> (ShortHash, Option<ShortHash>) {
         let shift = 64 - self.bits;
-        let first = Hash36::new(((turn as u64).reverse_bits() ^ self.start) >> shift << shift);
+        let first = ShortHash::new(((turn as u64).reverse_bits() ^ self.start) >> shift << shift);
         (first, first.next_line(shift))
     }
 }
@@ -42,7 +42,7 @@ pub(crate) struct Walk<'a, K, V> {
     route: Route,
     turns: Range<usize>,
     /// Where the present region ends.
-    end: Option<Hash36>,
+    end: Option<ShortHash>,
     /// What is left of the last line, and where the region goes on.
     batch: Batch<K, V>,
 }
@@ -71,7 +71,7 @@ impl<K, V> Iterator for Walk<'_, K, V> {
                     from
                 }
             };
-            let inside = |hash: &Hash36| self.end.is_none_or(|end| *hash < end);
+            let inside = |hash: &ShortHash| self.end.is_none_or(|end| *hash < end);
             self.batch = self.map.batch(from);
             self.batch.next = self.batch.next.filter(inside);
             self.batch.entries.retain(|held| inside(&held.hash()));

@@ -6,7 +6,7 @@ use waitless_reclaim::progress;
 use waitless_reclaim::thread::Thread;
 
 use super::RawMap;
-use super::entry::{Entry, Fresh, Hash36, Held, Successor};
+use super::entry::{Entry, Fresh, Held, ShortHash, Successor};
 use super::group::{self, Member};
 use super::locate::{Located, Lost};
 use super::request::Refusal;
@@ -31,7 +31,7 @@ pub(crate) enum Written<K, V> {
 impl<K, V> RawMap<K, V> {
     /// The line of `hash`, for an operation that may add a key.
     #[inline(always)]
-    pub(super) fn locate_for_insert(&self, hash: Hash36) -> Result<Located, Lost> {
+    pub(super) fn locate_for_insert(&self, hash: ShortHash) -> Result<Located, Lost> {
         self.prepare();
         self.locate(hash)?.ok_or(Lost)
     }
@@ -69,16 +69,18 @@ impl<K, V> RawMap<K, V> {
         Thread::with(
             #[inline(always)]
             |me| {
+                let writer = self.entries.writer(me);
                 // SAFETY: the caller's promise. The map's own list outlives every reader.
                 unsafe {
                     if matches!(before.kind(), Kind::Group) {
-                        self.garbage.retire_as(me, group::retired(before));
+                        self.retire_group(me, table, before);
                     }
                     if let Some(entry) = removed {
-                        self.garbage.retire_as(me, entry.retired());
+                        writer.retire(entry, || Self::entry_limits(table.lines()));
                     }
                 }
-                self.count(me, table, isize::from(added) - isize::from(removed.is_some()));
+                let change = isize::from(added) - isize::from(removed.is_some());
+                self.count(me, writer.extra(), table, change);
             },
         );
         self.push_migration(table);
@@ -155,13 +157,13 @@ impl<K: Eq, V> RawMap<K, V> {
 
     /// Removes the entry with `hash` whose key `is_it`.
     #[inline]
-    pub(crate) fn remove(&self, hash: Hash36, is_it: impl Fn(&K) -> bool) -> Option<Held<K, V>> {
+    pub(crate) fn remove(&self, hash: ShortHash, is_it: impl Fn(&K) -> bool) -> Option<Held<K, V>> {
         self.requests.help(self);
         self.remove_directly(hash, &is_it).unwrap_or_else(|Lost| self.remove_anywhere(hash, is_it))
     }
 
     #[inline(never)]
-    fn remove_anywhere(&self, hash: Hash36, is_it: impl Fn(&K) -> bool) -> Option<Held<K, V>> {
+    fn remove_anywhere(&self, hash: ShortHash, is_it: impl Fn(&K) -> bool) -> Option<Held<K, V>> {
         let attempt = || {
             let Some(located) = self.locate(hash)? else { return Ok(None) };
             let Some(slot) = located.slot(hash) else { return Ok(None) };
@@ -183,7 +185,7 @@ impl<K: Eq, V> RawMap<K, V> {
     /// Removes the entry unless it has an accessor. Deciding that takes a proposal, so it always asks.
     pub(crate) fn try_remove(
         &self,
-        hash: Hash36,
+        hash: ShortHash,
         is_it: impl Fn(&K) -> bool,
     ) -> Result<Held<K, V>, Refusal> {
         self.requests.help(self);
@@ -194,7 +196,7 @@ impl<K: Eq, V> RawMap<K, V> {
     /// With no `fresh` entry to bring the key, nothing can be set for an absent one.
     pub(crate) fn modify(
         &self,
-        hash: Hash36,
+        hash: ShortHash,
         mut fresh: Option<Fresh<K, V>>,
         is_it: impl Fn(&K, Option<&K>) -> bool,
         mut decide: impl FnMut(Option<&Held<K, V>>) -> Decision<V>,

@@ -17,6 +17,7 @@ use waitless_reclaim::thread::Counter;
 
 pub(crate) use self::walk::{Drain, Iter};
 use crate::memory::{Heap, Memory, free_array, get_or_install, zeroed_array};
+use crate::unwind::{Halves, drop_pairs};
 
 /// Null, a leaf, or an array of links marked with [`ARRAY`].
 type Link<T> = AtomicPtr<Leaf<T>>;
@@ -55,7 +56,7 @@ fn digit(hash: u64, shift: u32, bits: u32) -> usize {
     (hash >> shift) as usize & ((1 << bits) - 1)
 }
 
-pub(crate) struct Trie<T, M: Memory> {
+pub(crate) struct Trie<T: Halves, M: Memory> {
     root: AtomicPtr<Link<T>>,
     pub(crate) shape: Shape,
     pub(crate) memory: M,
@@ -64,12 +65,12 @@ pub(crate) struct Trie<T, M: Memory> {
 }
 
 // SAFETY: a shared trie takes items from any thread (`Send`) and lends them to all (`Sync`).
-unsafe impl<T: Send + Sync, M: Memory + Sync> Sync for Trie<T, M> {}
+unsafe impl<T: Halves + Send + Sync, M: Memory + Sync> Sync for Trie<T, M> {}
 
 /// A leaf that is not linked yet. It is freed if a comparison panics.
-struct Unlinked<T, M: Memory>(NonNull<Leaf<T>>, M);
+struct Unlinked<T: Halves, M: Memory>(NonNull<Leaf<T>>, M);
 
-impl<T, M: Memory> Unlinked<T, M> {
+impl<T: Halves, M: Memory> Unlinked<T, M> {
     fn into_item(self) -> T {
         let this = std::mem::ManuallyDrop::new(self);
         // SAFETY: we own the leaf, and do not use it again.
@@ -81,13 +82,13 @@ impl<T, M: Memory> Unlinked<T, M> {
     }
 }
 
-impl<T, M: Memory> Drop for Unlinked<T, M> {
+impl<T: Halves, M: Memory> Drop for Unlinked<T, M> {
     fn drop(&mut self) {
-        drop(Self(self.0, self.1).into_item());
+        drop_pairs([Self(self.0, self.1).into_item()]);
     }
 }
 
-impl<T> Trie<T, Heap> {
+impl<T: Halves> Trie<T, Heap> {
     /// A trie whose root is already allocated, if there is memory for it.
     pub(crate) fn with_root(shape: Shape) -> Option<Self> {
         let root = Heap::try_zeroed_array(1 << shape.root_bits)?;
@@ -97,7 +98,7 @@ impl<T> Trie<T, Heap> {
     }
 }
 
-impl<T, M: Memory> Trie<T, M> {
+impl<T: Halves, M: Memory> Trie<T, M> {
     pub(crate) fn new(shape: Shape, memory: M) -> Self {
         Self {
             root: AtomicPtr::default(),

@@ -7,7 +7,7 @@ use waitless_reclaim::sync::Ordering;
 
 use super::{Leaf, Link, Shape, Trie, Unlinked, as_array};
 use crate::memory::{Memory, free_array};
-use crate::unwind::drop_each;
+use crate::unwind::{Halves, drop_pairs};
 
 struct Frame<T> {
     array: *mut Link<T>,
@@ -81,7 +81,7 @@ impl<'a, T> Iterator for Iter<'a, T> {
 }
 
 /// The items of a trie, by value. It frees the memory as it goes.
-pub(crate) struct Drain<T, M: Memory> {
+pub(crate) struct Drain<T: Halves, M: Memory> {
     walk: Walk<T>,
     memory: M,
     len: usize,
@@ -89,11 +89,11 @@ pub(crate) struct Drain<T, M: Memory> {
 }
 
 // SAFETY: it owns its items.
-unsafe impl<T: Send, M: Memory + Send> Send for Drain<T, M> {}
+unsafe impl<T: Halves + Send, M: Memory + Send> Send for Drain<T, M> {}
 // SAFETY: a shared one can do nothing.
-unsafe impl<T, M: Memory> Sync for Drain<T, M> {}
+unsafe impl<T: Halves, M: Memory> Sync for Drain<T, M> {}
 
-impl<T, M: Memory> Iterator for Drain<T, M> {
+impl<T: Halves, M: Memory> Iterator for Drain<T, M> {
     type Item = T;
 
     fn next(&mut self) -> Option<T> {
@@ -109,13 +109,13 @@ impl<T, M: Memory> Iterator for Drain<T, M> {
     }
 }
 
-impl<T, M: Memory> Drop for Drain<T, M> {
+impl<T: Halves, M: Memory> Drop for Drain<T, M> {
     fn drop(&mut self) {
-        drop_each(self);
+        drop_pairs(self);
     }
 }
 
-impl<T, M: Memory> Trie<T, M> {
+impl<T: Halves, M: Memory> Trie<T, M> {
     pub(crate) fn iter(&self) -> Iter<'_, T> {
         // ORDERING: Acquire pairs with the Release in `memory::install`.
         Iter(Walk::new(self.root.load(Ordering::Acquire), self.shape), PhantomData)
@@ -146,7 +146,7 @@ impl<T, M: Memory> Trie<T, M> {
     }
 }
 
-impl<T, M: Memory> Drop for Trie<T, M> {
+impl<T: Halves, M: Memory> Drop for Trie<T, M> {
     fn drop(&mut self) {
         drop(self.drain());
     }

@@ -5,47 +5,20 @@ use std::ops::Deref;
 use std::ptr::{self, NonNull};
 use std::{error, fmt};
 
-use super::{GuardedPtr, Hazard, Retired, retire};
-use crate::sync::Slot;
-
-/// Gives every value an address of its own, even one of zero size.
-#[repr(C)]
-struct Node<T> {
-    value: Slot<T>,
-    /// Only a zero-sized value needs it, but the allocator rounds most sizes up anyway.
-    _not_empty: u8,
-}
-
-impl<T> Node<T> {
-    fn leak(value: T) -> *mut Self {
-        Box::into_raw(Box::new(Self { value: Slot::new(value), _not_empty: 0 }))
-    }
-
-    /// # Safety
-    ///
-    /// `node` must have come from `leak`, and no other thread may reach it.
-    unsafe fn into_value(node: *mut Self) -> T {
-        // SAFETY: the caller's promise. The box is freed without running `drop`.
-        unsafe { Box::from_raw(node.cast::<std::mem::ManuallyDrop<Self>>()).value.take() }
-    }
-}
-
-impl<T> Drop for Node<T> {
-    fn drop(&mut self) {
-        // SAFETY: a node is full for as long as it exists.
-        unsafe { self.value.clear() };
-    }
-}
+use super::hazard::Hold;
+use super::node::{Node, OldValues};
+use super::{GuardedPtr, Hazard};
 
 /// A heap value that any thread may read or replace, without ever waiting for another.
 ///
-/// A reader gets a [`Guard`], which keeps that one value alive. A replaced value goes to the shared
-/// list, and is dropped [some stores later](super#how-much-garbage) or by [`reclaim`](super::reclaim).
+/// A reader gets a [`Guard`], which keeps that one value alive. A replaced value is dropped
+/// [by that store or a later one](super#when-a-value-is-dropped), by [`reclaim`](Self::reclaim), or
+/// at the latest with the box.
 ///
 /// # Progress
 ///
-/// Every method is linearizable and wait-free, reclamation included, within the
-/// [bound of helping](crate::progress#the-bound).
+/// Every method that reads or replaces the value is linearizable and wait-free, reclamation included,
+/// within the [bound of helping](crate::progress#the-bound).
 ///
 /// # Examples
 ///
@@ -60,6 +33,7 @@ impl<T> Drop for Node<T> {
 #[doc = include_str!("atomic_box_misuse.md")]
 pub struct AtomicBox<T> {
     node: GuardedPtr<Node<T>>,
+    old: OldValues,
     owns: PhantomData<T>,
 }
 
@@ -69,29 +43,55 @@ unsafe impl<T: Send + Sync> Sync for AtomicBox<T> {}
 impl<T> AtomicBox<T> {
     /// A box that holds `value`.
     pub fn new(value: T) -> Self {
+        Self::with_old_values(value, OldValues::default())
+    }
+
+    /// A box that holds `value`, with a [hard limit](super#a-hard-limit) of `values` on how many
+    /// replaced ones may wait to be dropped.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use std::sync::Arc;
+    ///
+    /// let first = Arc::new("first");
+    /// let current = waitless_reclaim::hp::AtomicBox::with_garbage_limit(first.clone(), 0);
+    /// current.store(Arc::new("second"));
+    /// assert_eq!(Arc::strong_count(&first), 1);
+    /// ```
+    pub fn with_garbage_limit(value: T, values: usize) -> Self {
+        Self::with_old_values(value, OldValues::with_limit(values))
+    }
+
+    fn with_old_values(value: T, old: OldValues) -> Self {
         super::is_asymmetric();
-        Self { node: GuardedPtr::new(Node::leak(value)), owns: PhantomData }
+        Self { node: GuardedPtr::new(Node::new(value).as_ptr()), old, owns: PhantomData }
     }
 
     /// The current value. A thread may hold any number of guards.
     #[inline]
     pub fn load(&self) -> Guard<'_, T> {
         let (node, hazard) = self.node.protect();
-        // SAFETY: a box always holds a node.
-        let node = unsafe { NonNull::new_unchecked(node) };
-        Guard { node, _hazard: hazard, borrows: PhantomData }
+        // SAFETY: a box always holds a node, and the hazard protects it.
+        unsafe { Guard::new(NonNull::new_unchecked(node), hazard) }
     }
 
     /// The value, which no other thread can be reading.
     pub fn get_mut(&mut self) -> &mut T {
         // SAFETY: guards borrow the box, so there are none.
-        unsafe { (*self.node.load()).value.get_mut() }
+        unsafe { Node::value_mut(NonNull::new_unchecked(self.node.load())) }
     }
 
     /// Takes the value out.
     pub fn into_inner(self) -> T {
         // SAFETY: guards borrow the box, so there are none; `drop` skips the null.
-        unsafe { Node::into_value(self.node.swap(ptr::null_mut())) }
+        unsafe { Node::into_value(NonNull::new_unchecked(self.node.swap(ptr::null_mut()))) }
+    }
+
+    /// Drops now every replaced value that no guard holds, whichever thread replaced it. It waits for
+    /// nobody, as [`Garbage::reclaim`](super::Garbage::reclaim) explains.
+    pub fn reclaim(&self) {
+        self.old.reclaim::<T>();
     }
 }
 
@@ -99,14 +99,15 @@ impl<T: Send + 'static> AtomicBox<T> {
     /// Replaces the value.
     #[inline]
     pub fn store(&self, value: T) {
-        // SAFETY: our swap unlinked it, and `T` is `Send + 'static`.
-        unsafe { retire(Retired::boxed(self.node.swap(Node::leak(value)))) };
+        let old = self.node.swap(self.old.node(value).as_ptr());
+        // SAFETY: a box always holds a node, and our swap unlinked it.
+        unsafe { self.old.retire(NonNull::new_unchecked(old)) };
     }
 
     /// Replaces the value, and returns the old one.
     pub fn swap(&self, value: T) -> Guard<'_, T> {
         // SAFETY: our swap unlinked it.
-        unsafe { self.keep_and_retire(self.node.swap(Node::leak(value))) }
+        unsafe { self.keep_and_retire(self.node.swap(self.old.node(value).as_ptr())) }
     }
 
     /// Replaces the value if it is still the very one that `current` guards, and returns the old one.
@@ -131,8 +132,8 @@ impl<T: Send + 'static> AtomicBox<T> {
         current: &Guard<'_, T>,
         new: T,
     ) -> Result<Guard<'_, T>, CompareExchangeError<'_, T>> {
-        let new = Node::leak(new);
-        match self.node.compare_exchange(current.node.as_ptr(), new) {
+        let new = self.old.node(new);
+        match self.node.compare_exchange(current.node.as_ptr(), new.as_ptr()) {
             // SAFETY: our exchange unlinked it.
             Ok(old) => Ok(unsafe { self.keep_and_retire(old) }),
             // A guarded node is never stored again, so this later load differs from `current` too.
@@ -151,8 +152,8 @@ impl<T: Send + 'static> AtomicBox<T> {
         // SAFETY: a box always holds a node. The hazard is published before the node is retired.
         unsafe {
             let node = NonNull::new_unchecked(old);
-            let guard = Guard { node, _hazard: Hazard::publishing(node), borrows: PhantomData };
-            retire(Retired::boxed(old));
+            let guard = Guard::new(node, Hazard::publishing(node));
+            self.old.retire(node);
             guard
         }
     }
@@ -162,7 +163,7 @@ impl<T> Drop for AtomicBox<T> {
     fn drop(&mut self) {
         if let Some(node) = NonNull::new(self.node.load()) {
             // SAFETY: guards borrow the box, so there are none.
-            drop(unsafe { Box::from_raw(node.as_ptr()) });
+            unsafe { Node::destroy(node) };
         }
     }
 }
@@ -189,8 +190,19 @@ impl<T: fmt::Debug> fmt::Debug for AtomicBox<T> {
 #[must_use = "the value is only lent through the guard"]
 pub struct Guard<'a, T> {
     node: NonNull<Node<T>>,
-    _hazard: Hazard,
+    _hold: Hold,
     borrows: PhantomData<&'a T>,
+}
+
+impl<T> Guard<'_, T> {
+    /// # Safety
+    ///
+    /// `hazard` must protect `node`, which is from a box that outlives the guard's lifetime.
+    #[inline(always)]
+    unsafe fn new(node: NonNull<Node<T>>, hazard: Hazard) -> Self {
+        // SAFETY: the caller's promise.
+        Self { node, _hold: unsafe { Node::hold(node, hazard) }, borrows: PhantomData }
+    }
 }
 
 // SAFETY: it is a `&T`, and a hazard may move between threads.
@@ -203,8 +215,8 @@ impl<T> Deref for Guard<'_, T> {
 
     #[inline]
     fn deref(&self) -> &T {
-        // SAFETY: the hazard protects a retired node, and the borrow of the box a linked one.
-        unsafe { self.node.as_ref().value.get() }
+        // SAFETY: the hold protects a retired node, and the borrow of the box a linked one.
+        unsafe { Node::value(self.node) }
     }
 }
 

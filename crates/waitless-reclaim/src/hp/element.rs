@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use std::ops::Deref;
 use std::ptr::NonNull;
 
-use super::{Hazard, slots};
+use super::{Hazard, scan};
 use crate::sync::{AtomicPtr, Ordering, barrier};
 
 /// Hooks for an object that is protected by [`watch`] and retired as
@@ -68,13 +68,10 @@ pub unsafe fn watch<'a, T: Element>(
 /// Whether a hazard points into `element`, or its [`Element::on_is_watched`] says so. Wait-free, at
 /// the cost of a barrier and one step for each hazard slot.
 pub fn is_watched<T: Element>(element: &T) -> bool {
-    let (start, mut found) = (std::ptr::from_ref(element).addr(), false);
     // ORDERING: pairs with the light barrier in `Hazard`.
-    if !barrier::heavy() {
-        return true;
-    }
-    slots::scan(|address| found |= address.wrapping_sub(start) < size_of::<T>().max(1));
-    found || element.on_is_watched()
+    barrier::heavy().is_none()
+        || scan::protects_now(std::ptr::from_ref(element).addr(), size_of::<T>().max(1))
+        || element.on_is_watched()
 }
 
 impl<T: Element> Deref for Watched<'_, T> {

@@ -4,7 +4,6 @@ use std::fmt;
 use std::ptr::{self, NonNull};
 
 use super::Hazard;
-use super::slots::Slot;
 use crate::progress::{self, Announcements, Operation, Record};
 use crate::sync::{self, AtomicPtr, Ordering};
 
@@ -26,7 +25,7 @@ pub struct GuardedPtr<T> {
 /// touches memory that belongs to the reader.
 #[derive(Default)]
 struct Protect {
-    answer: AtomicPtr<Slot>,
+    answer: AtomicPtr<()>,
 }
 
 impl<T> Operation<AtomicPtr<T>> for Protect {
@@ -41,7 +40,11 @@ impl<T> Operation<AtomicPtr<T>> for Protect {
         let (none, ours) = (ptr::null_mut(), hazard.into_raw(protected));
         // ORDERING: Release pairs with the Acquire in `is_complete`, and hands on the slot and our
         // view of the object.
-        if this.answer.compare_exchange(none, ours, Ordering::Release, Ordering::Relaxed).is_err() {
+        if this
+            .answer
+            .compare_exchange(none, ours.as_ptr(), Ordering::Release, Ordering::Relaxed)
+            .is_err()
+        {
             // SAFETY: nobody else has seen it.
             drop(unsafe { Hazard::from_raw::<T>(ours) });
         }
@@ -80,9 +83,9 @@ impl<T> GuardedPtr<T> {
         drop(hazard);
         let request = self.readers.complete(&self.pointer, Protect::default());
         // ORDERING: `is_complete` has already acquired it.
+        let answer = NonNull::new(request.answer.load(Ordering::Relaxed)).expect("it is complete");
         // SAFETY: the winning helper gave up this hazard, and only we take it.
-        let (hazard, protected) =
-            unsafe { Hazard::from_raw(request.answer.load(Ordering::Relaxed)) };
+        let (hazard, protected) = unsafe { Hazard::from_raw(answer) };
         (protected, hazard)
     }
 

@@ -2,8 +2,8 @@
 
 use std::ptr::{self, NonNull};
 
-use super::slots::{self, IDLE, Slot};
-use crate::sync::{AtomicPtr, Ordering, barrier};
+use super::slots::{Claim, IDLE};
+use crate::sync::{AtomicPtr, AtomicU64, Ordering, barrier};
 
 /// A hazard slot, which keeps one retired object from being freed.
 ///
@@ -16,7 +16,8 @@ use crate::sync::{AtomicPtr, Ordering, barrier};
 ///
 /// # Progress
 ///
-/// Every method is wait-free, in a constant number of steps.
+/// Every method is wait-free. A thread's first eight hazards take a constant number of steps, and
+/// each further one a number that grows with the logarithm of how many it holds.
 ///
 /// # Examples
 ///
@@ -36,20 +37,21 @@ use crate::sync::{AtomicPtr, Ordering, barrier};
 #[derive(Debug)]
 #[must_use = "the protection ends when this is dropped"]
 pub struct Hazard {
-    slot: &'static Slot,
+    /// Always a slot, never a count.
+    slot: Claim,
 }
 
 impl Hazard {
     /// A slot that protects nothing yet.
     #[inline]
     pub fn new() -> Self {
-        Self { slot: slots::take(IDLE) }
+        Self { slot: Claim::take(IDLE) }
     }
 
     /// A slot that has published `address`.
     #[inline(always)]
     pub fn publishing<T>(address: NonNull<T>) -> Self {
-        let slot = slots::take(address.as_ptr().cast());
+        let slot = Claim::take(address.cast());
         // ORDERING: pairs with the heavy barrier before each scan. Either the scan sees the address,
         // or the caller's next load sees that the object was unlinked.
         barrier::light();
@@ -60,7 +62,7 @@ impl Hazard {
     /// one: a short-lived hazard on a container, and a slot for what is found in it.
     #[inline(always)]
     pub fn publishing_with_spare<T>(address: NonNull<T>) -> (Self, Self) {
-        let [slot, spare] = slots::take_pair(address.as_ptr().cast());
+        let (slot, spare) = Claim::take_pair(address.cast());
         // ORDERING: as in `publishing`.
         barrier::light();
         (Self { slot }, Self { slot: spare })
@@ -69,7 +71,8 @@ impl Hazard {
     /// Publishes `address`, in place of the last one.
     #[inline(always)]
     pub fn publish<T>(&mut self, address: NonNull<T>) {
-        slots::fill(self.slot, address.as_ptr().cast());
+        // SAFETY: it is a slot.
+        unsafe { self.slot.fill(address.cast()) };
         // ORDERING: as in `publishing`.
         barrier::light();
     }
@@ -78,7 +81,8 @@ impl Hazard {
     #[inline]
     #[doc(alias = "unwatch")]
     pub fn clear(&mut self) {
-        slots::fill(self.slot, IDLE);
+        // SAFETY: it is a slot.
+        unsafe { self.slot.fill(IDLE) };
     }
 
     /// Makes one attempt to protect what `source` holds, which may be null. `None` means that it
@@ -96,14 +100,29 @@ impl Hazard {
         Some(source.load(Ordering::Acquire)).filter(|&second| second == first.as_ptr())
     }
 
-    /// Gives up the slot as one word, which an atomic can carry to another thread. Its low bit
-    /// stands for a null `protected`: the slot then holds `IDLE`, but so it does for a marked null.
-    pub(super) fn into_raw<T>(self, protected: *mut T) -> *mut Slot {
-        let slot = std::mem::ManuallyDrop::new(self).slot;
-        if !protected.is_null() {
-            slots::fill(slot, protected.cast());
-        }
-        ptr::from_ref(slot).cast_mut().map_addr(|slot| slot | usize::from(protected.is_null()))
+    /// The same protection, for a guard that its user may keep beside any number of others. The first
+    /// few keep their slots. The rest are counted in the bits `mask` of `count`, where they cost a
+    /// scan nothing.
+    ///
+    /// # Safety
+    ///
+    /// `mask` must be a run of low bits, and `count` must lie in the protected object. Whoever frees
+    /// that must wait until, after a scan that missed it, an `Acquire` load finds those bits zero.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub unsafe fn into_hold(self, count: &AtomicU64, mask: u64) -> Hold {
+        // SAFETY: the caller's promise.
+        Hold { _claim: unsafe { self.slot.into_count(count, mask) } }
+    }
+
+    /// Gives up the slot and `protected`, which it holds, as one word that an atomic can carry to
+    /// another thread.
+    pub(super) fn into_raw<T>(mut self, protected: *mut T) -> NonNull<()> {
+        let Some(protected) = NonNull::new(protected) else { return IDLE };
+        // The slot has this address, but perhaps from a pointer to an earlier object.
+        // SAFETY: it is a slot.
+        unsafe { self.slot.fill(protected.cast()) };
+        self.slot.into_raw()
     }
 
     /// The hazard and the pointer that went into `into_raw`.
@@ -111,12 +130,15 @@ impl Hazard {
     /// # Safety
     ///
     /// `raw` must have come from `into_raw`, and may be used once.
-    pub(super) unsafe fn from_raw<T>(raw: *mut Slot) -> (Self, *mut T) {
-        // SAFETY: slots are never freed.
-        let slot = unsafe { &*raw.map_addr(|raw| raw & !1) };
-        // ORDERING: whatever carried `raw` here also published this.
-        let protected = slot.load(Ordering::Relaxed);
-        (Self { slot }, if raw.addr() & 1 == 1 { ptr::null_mut() } else { protected.cast() })
+    pub(super) unsafe fn from_raw<T>(raw: NonNull<()>) -> (Self, *mut T) {
+        if raw == IDLE {
+            return (Self::new(), ptr::null_mut());
+        }
+        // SAFETY: the caller's promise.
+        let slot = unsafe { Claim::from_raw(raw) };
+        // SAFETY: it is a slot.
+        let protected = unsafe { slot.address() };
+        (Self { slot }, protected.cast())
     }
 }
 
@@ -126,10 +148,9 @@ impl Default for Hazard {
     }
 }
 
-impl Drop for Hazard {
-    #[inline(always)]
-    fn drop(&mut self) {
-        // ORDERING: Release pairs with the Acquire in `slots::scan` and `slots::is_free`.
-        self.slot.store(ptr::null_mut(), Ordering::Release);
-    }
+/// What a guard keeps its object with: a hazard slot, or a count in the object.
+#[derive(Debug)]
+#[must_use = "the protection ends when this is dropped"]
+pub struct Hold {
+    _claim: Claim,
 }

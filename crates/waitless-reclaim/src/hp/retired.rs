@@ -3,10 +3,17 @@
 use std::ptr;
 
 use super::Element;
+use super::list::Item;
 use crate::unwind;
 
 /// A flag in the size, whose top bit no object needs.
 const IN_PIECES: usize = 1 << (usize::BITS - 1);
+
+/// An object of this size is worth a barrier of its own.
+const LARGE: usize = 8 << 10;
+
+/// What frees an object, given its start, its size and whether this is the last chance.
+pub(super) type Free = unsafe fn(*mut u8, usize, bool) -> bool;
 
 /// An unlinked object and the way to free it, for [`retire`](super::retire) or a
 /// [`Garbage`](super::Garbage). Making one does nothing to the object.
@@ -15,7 +22,7 @@ const IN_PIECES: usize = 1 << (usize::BITS - 1);
 pub struct Retired {
     start: *mut u8,
     size: usize,
-    free: unsafe fn(*mut u8, usize, bool) -> bool,
+    free: Free,
 }
 
 // SAFETY: whoever retires it promises that any thread may free the object.
@@ -74,44 +81,38 @@ impl Retired {
         Self { size: self.size | IN_PIECES, ..self }
     }
 
-    #[inline]
-    pub(super) fn is_in_pieces(&self) -> bool {
+    #[inline(always)]
+    pub(super) fn start(&self) -> *mut u8 {
+        self.start
+    }
+
+    /// The object, if it was retired with this very `free`.
+    #[inline(always)]
+    pub(super) fn if_freed_by(&self, free: Free) -> Option<*mut u8> {
+        ptr::fn_addr_eq(self.free, free).then_some(self.start)
+    }
+}
+
+// SAFETY: whoever retires it promises that the extent is the object's, and that `free` frees it.
+unsafe impl Item for Retired {
+    #[inline(always)]
+    fn extent(&self) -> (usize, usize) {
+        (self.start.addr(), self.size & !IN_PIECES)
+    }
+
+    #[inline(always)]
+    fn is_urgent(&self) -> bool {
+        self.size >= LARGE
+    }
+
+    fn is_in_pieces(&self) -> bool {
         self.size & IN_PIECES != 0
     }
 
     #[inline]
-    pub(super) fn size(&self) -> usize {
-        self.size & !IN_PIECES
-    }
-
-    /// Whether it is smaller than `size`, and not in pieces.
-    #[inline]
-    pub(super) fn is_below(&self, size: usize) -> bool {
-        self.size < size
-    }
-
-    #[inline]
-    pub(super) fn prefetch(&self) {
-        crate::sync::prefetch(self.start);
-    }
-
-    /// Whether one of the sorted `addresses` lies inside the object.
-    #[inline]
-    pub(super) fn is_among(&self, addresses: &[usize]) -> bool {
-        let start = self.start.addr();
-        let first_above = addresses.get(addresses.partition_point(|&address| address < start));
-        first_above.is_some_and(|address| address - start < self.size().max(1))
-    }
-
-    /// Frees the object, or hands it back if it asks to stay.
-    ///
-    /// # Safety
-    ///
-    /// It must have been retired, and no hazard may protect it.
-    #[inline]
-    pub(super) unsafe fn free(self, last_chance: bool) -> Option<Self> {
+    unsafe fn free(self, last_chance: bool) -> Option<Self> {
         // SAFETY: the caller's promise.
-        let free = || unsafe { (self.free)(self.start, self.size(), last_chance) };
+        let free = || unsafe { (self.free)(self.start, self.extent().1, last_chance) };
         let gone = unwind::contain(free).unwrap_or(true);
         (!gone).then_some(self)
     }

@@ -1,151 +1,209 @@
-//! Finding a free hazard slot, and reading all of them.
+//! Finding a free hazard slot, giving it back, and reading all of them.
 //!
 //! A null slot is free. Only the seat's holder makes it non-null; from then on it belongs to one
-//! `Hazard`, which may move to any thread, outlive the holder, and free the slot with one store.
+//! [`Claim`], which may move to any thread and outlive the holder. A thread that has used up its
+//! seat's slots takes more from a [`Roster`].
 
-use std::mem::ManuallyDrop;
-use std::ptr;
+use std::ptr::{self, NonNull};
 
-use crate::sync::{AtomicPtr, Ordering, UnsafeCell};
-use crate::thread::{self, PerThread, Thread};
+use super::roster::Roster;
+use crate::sync::{AtomicPtr, AtomicU64, Ordering};
+use crate::thread::{self, Thread};
 
-pub(super) type Slot = AtomicPtr<()>;
+type Slot = AtomicPtr<()>;
 
 /// In a slot that is taken but protects nothing.
-pub(super) const IDLE: *mut () = ptr::without_provenance_mut(1);
+pub(super) const IDLE: NonNull<()> = NonNull::without_provenance(std::num::NonZero::<usize>::MIN);
 
-const BLOCK: usize = if cfg!(waitless_loom) { 2 } else { 32 };
+// The two low bits of a claim say what it points to. Zero is a seat's slot that a guard may keep.
+const KIND: usize = 3;
+/// One of the seat's last slots, which operations need for their own length.
+const SCARCE: usize = 1;
+/// A leaf of `OVERFLOW`.
+const LEAF: usize = 2;
+/// No slot, but a count in the object.
+const COUNT: usize = 3;
 
-/// Slots beyond a seat's own. Blocks are never freed.
-struct Block {
-    slots: [Slot; BLOCK],
-    next: Option<&'static Block>,
-}
+crate::global! { static OVERFLOW: Roster = Roster::new(); }
 
-#[derive(Default)]
-struct Private {
-    /// Slots that are marked `IDLE` and have no owner.
-    ready: Vec<&'static Slot>,
-    /// Where the search for freed slots goes on.
-    cursor: Option<(&'static Block, usize)>,
-}
+/// What keeps one object from being freed, until it is dropped.
+#[derive(Debug)]
+pub(super) struct Claim(NonNull<Slot>);
 
-#[derive(Default)]
-struct Overflow {
-    newest: AtomicPtr<Block>,
-    private: UnsafeCell<Private>,
-}
-
-// SAFETY: only the seat's holder touches `private`.
-unsafe impl Sync for Overflow {}
-
-crate::global! { static OVERFLOW: ManuallyDrop<PerThread<Overflow>> = ManuallyDrop::new(PerThread::new()); }
+// SAFETY: it points to an atomic, which any thread may write.
+unsafe impl Send for Claim {}
+// SAFETY: as above.
+unsafe impl Sync for Claim {}
 
 #[inline(always)]
 fn is_free(slot: &Slot) -> bool {
-    // ORDERING: Acquire pairs with the Release in `Hazard::drop`, so that a scan which sees our
+    // ORDERING: Acquire pairs with the Release in `Claim::drop`, so that a scan which sees our
     // next store also follows the last owner's reads.
     slot.load(Ordering::Acquire).is_null()
 }
 
-/// A slot for the caller alone, filled with `address`, which is not null.
 #[inline(always)]
-pub(super) fn take(address: *mut ()) -> &'static Slot {
-    if let Some([first, second, ..]) = thread::own_hazard_slots() {
-        for slot in [first, second] {
-            if is_free(slot) {
-                return fill(slot, address);
+fn fill(slot: &Slot, address: NonNull<()>) {
+    // ORDERING: Release pairs with the Acquire of a scan: reads of what the slot held before
+    // happen before that is freed.
+    slot.store(address.as_ptr(), Ordering::Release);
+}
+
+impl Claim {
+    /// A slot for the caller alone, filled with `address`.
+    #[inline(always)]
+    pub(super) fn take(address: NonNull<()>) -> Self {
+        if let Some([first, second, ..]) = thread::own_hazard_slots() {
+            for slot in [first, second] {
+                if is_free(slot) {
+                    return Self::own(slot, address);
+                }
             }
         }
-    }
-    take_any(address)
-}
-
-/// Two slots, filled with `address` and with `IDLE`. The first is one that `take` leaves for last.
-#[inline(always)]
-pub(super) fn take_pair(address: *mut ()) -> [&'static Slot; 2] {
-    if let Some([first, .., last]) = thread::own_hazard_slots()
-        && is_free(first) & is_free(last)
-    {
-        return [fill(last, address), fill(first, IDLE)];
-    }
-    std::hint::cold_path();
-    [take_any(address), take_any(IDLE)]
-}
-
-#[inline(always)]
-pub(super) fn fill(slot: &Slot, address: *mut ()) -> &Slot {
-    // ORDERING: Release pairs with the Acquire in `scan`: reads of what the slot held before
-    // happen before that is freed.
-    slot.store(address, Ordering::Release);
-    slot
-}
-
-#[cold]
-fn take_any(address: *mut ()) -> &'static Slot {
-    Thread::with(|me| {
-        let own = me.hazard_slots().iter().find(|slot| is_free(slot));
-        fill(own.unwrap_or_else(|| OVERFLOW.mine(me).take(me)), address)
-    })
-}
-
-impl Overflow {
-    fn newest(&self) -> Option<&'static Block> {
-        // ORDERING: Acquire pairs with the Release in `take`.
-        // SAFETY: blocks are never freed.
-        unsafe { self.newest.load(Ordering::Acquire).as_ref() }
+        Self::take_any(address)
     }
 
-    /// Each call looks at four slots in rotation and keeps the free ones. A full rotation thus takes
-    /// a quarter as many calls as there are slots, which bounds how many can lie unnoticed.
-    fn take(&self, _: &Thread) -> &'static Slot {
-        self.private.with_mut(|private| {
-            // SAFETY: the caller holds this seat, and nothing here calls out.
-            let Private { ready, cursor } = unsafe { &mut *private };
-            for _ in 0..4 {
-                let Some((block, index)) = cursor.or_else(|| Some((self.newest()?, 0))) else {
-                    break;
-                };
-                if is_free(&block.slots[index]) {
-                    ready.push(fill(&block.slots[index], IDLE));
+    /// Two slots, filled with `address` and with `IDLE`. The first is one that `take` leaves for last.
+    #[inline(always)]
+    pub(super) fn take_pair(address: NonNull<()>) -> (Self, Self) {
+        if let Some([first, .., last]) = thread::own_hazard_slots()
+            && is_free(first) & is_free(last)
+        {
+            return (Self::own(last, address), Self::own(first, IDLE));
+        }
+        std::hint::cold_path();
+        let spare = Self::take_any(IDLE);
+        (Self::take_any(address), spare)
+    }
+
+    #[inline(always)]
+    fn own(slot: &'static Slot, address: NonNull<()>) -> Self {
+        fill(slot, address);
+        Self(NonNull::from(slot))
+    }
+
+    #[cold]
+    fn take_any(address: NonNull<()>) -> Self {
+        Thread::with(|me| {
+            let slots = me.hazard_slots();
+            match slots.iter().position(is_free) {
+                Some(index) if index < slots.len().div_ceil(2) => Self::own(&slots[index], address),
+                Some(index) => {
+                    fill(&slots[index], address);
+                    Self::of(NonNull::from(&slots[index]), SCARCE)
                 }
-                *cursor = if index + 1 < BLOCK {
-                    Some((block, index + 1))
-                } else {
-                    block.next.map(|next| (next, 0))
-                };
+                None => Self::of(OVERFLOW.join(me, address).cast(), LEAF),
             }
-            ready.pop().unwrap_or_else(|| {
-                let slots = std::array::from_fn(|_| Slot::new(IDLE));
-                let block: &'static Block =
-                    Box::leak(Box::new(Block { slots, next: self.newest() }));
-                // ORDERING: Release pairs with the Acquire in `newest`.
-                self.newest.store(ptr::from_ref(block).cast_mut(), Ordering::Release);
-                ready.extend(&block.slots[1..]);
-                &block.slots[0]
-            })
         })
     }
+
+    fn of(target: NonNull<Slot>, kind: usize) -> Self {
+        Self(target.map_addr(|address| address | kind))
+    }
+
+    #[inline(always)]
+    fn kind(&self) -> usize {
+        self.0.addr().get() & KIND
+    }
+
+    #[inline(always)]
+    fn target(&self) -> NonNull<Slot> {
+        // SAFETY: the kind was added to an aligned pointer.
+        unsafe { NonNull::new_unchecked(self.0.as_ptr().map_addr(|address| address & !KIND)) }
+    }
+
+    /// # Safety
+    ///
+    /// This must not have come from `into_count`.
+    #[inline(always)]
+    pub(super) unsafe fn fill(&mut self, address: NonNull<()>) {
+        // SAFETY: it is a slot, and ours.
+        fill(unsafe { self.target().as_ref() }, address);
+    }
+
+    /// # Safety
+    ///
+    /// As for `fill`.
+    pub(super) unsafe fn address(&self) -> *mut () {
+        // ORDERING: whatever carried the claim here also published this.
+        // SAFETY: it is a slot, and ours.
+        unsafe { self.target().as_ref() }.load(Ordering::Relaxed)
+    }
+
+    /// Trades a slot that should not be kept for long for one more in the bits `mask` of `count`. It
+    /// keeps the slot if those are full, or if another thread changes the word just then.
+    ///
+    /// # Safety
+    ///
+    /// `mask` must be a run of low bits, and `count` must stay allocated while they are not zero.
+    #[inline(always)]
+    pub(super) unsafe fn into_count(self, count: &AtomicU64, mask: u64) -> Self {
+        #[cold]
+        fn trade(slot: Claim, count: &AtomicU64, mask: u64) -> Claim {
+            // ORDERING: the Release that then frees the slot publishes this to a scan.
+            let seen = count.load(Ordering::Relaxed);
+            let counted = seen & mask != mask
+                && count
+                    .compare_exchange(seen, seen + 1, Ordering::Relaxed, Ordering::Relaxed)
+                    .is_ok();
+            if counted { Claim::of(NonNull::from(count).cast(), COUNT) } else { slot }
+        }
+        if self.kind() == 0 { self } else { trade(self, count, mask) }
+    }
+
+    pub(super) fn into_raw(self) -> NonNull<()> {
+        std::mem::ManuallyDrop::new(self).0.cast()
+    }
+
+    /// # Safety
+    ///
+    /// `raw` must have come from `into_raw`, and may be used once.
+    pub(super) unsafe fn from_raw(raw: NonNull<()>) -> Self {
+        Self(raw.cast())
+    }
+
+    /// By value, so that the claim itself can stay in a register.
+    #[cold]
+    fn release_unusual(claim: NonNull<Slot>) {
+        let claim = std::mem::ManuallyDrop::new(Self(claim));
+        let target = claim.target();
+        // ORDERING: each Release pairs with the Acquire of a scan, or of whoever reads the count.
+        // SAFETY: the kind says what the target is, and the claim keeps it up to this very access.
+        unsafe {
+            match claim.kind() {
+                COUNT => _ = target.cast::<AtomicU64>().as_ref().fetch_sub(1, Ordering::Release),
+                LEAF => {
+                    // A walker that stands in the leaf would keep the address there.
+                    fill(target.as_ref(), IDLE);
+                    OVERFLOW.leave(target.cast(), |_| ());
+                }
+                _ => target.as_ref().store(ptr::null_mut(), Ordering::Release),
+            }
+        }
+    }
 }
 
-/// Passes every published address to `visit`, and returns how many slots exist. The caller has just
-/// run the heavy barrier.
-pub(super) fn scan(mut visit: impl FnMut(usize)) -> usize {
-    let mut count = 0;
-    thread::read_hazard_slots(|address| {
-        if address > 1 {
-            visit(address)
+impl Drop for Claim {
+    #[inline(always)]
+    fn drop(&mut self) {
+        if self.kind() == 0 {
+            // ORDERING: Release pairs with the Acquire of a scan, and in `is_free`.
+            // SAFETY: seats are never freed.
+            unsafe { self.0.as_ref() }.store(ptr::null_mut(), Ordering::Release);
+        } else {
+            Self::release_unusual(self.0);
         }
-    });
-    let mut read = |slots: &[Slot]| {
-        count += slots.len();
-        // ORDERING: Acquire pairs with the Release in `fill` and in `Hazard::drop`.
-        let addresses = slots.iter().map(|slot| slot.load(Ordering::Acquire).addr());
-        addresses.filter(|&address| address > IDLE.addr()).for_each(&mut visit);
-    };
-    for overflow in OVERFLOW.iter() {
-        std::iter::successors(overflow.newest(), |block| block.next)
-            .for_each(|block| read(&block.slots));
     }
-    count
+}
+
+/// Passes every published address to `visit`. The caller has seen the end of a heavy barrier.
+pub(super) fn read(mut visit: impl FnMut(usize)) {
+    let mut visit = |address: usize| {
+        if address > IDLE.addr().get() {
+            visit(address);
+        }
+    };
+    thread::read_hazard_slots(&mut visit);
+    // ORDERING: Acquire pairs with the Release in `fill`, and with the closing of the leaf.
+    OVERFLOW.walk(|leaf| visit(leaf.inner.load(Ordering::Acquire).addr()));
 }

@@ -149,15 +149,18 @@ impl<T> PerThread<T> {
         self.entries(None).map(|entry| unsafe { &mut (*entry.as_ptr()).value })
     }
 
-    /// [`iter`](Self::iter) in one pass over the links, for where the time matters.
+    /// Every entry with its seat's number, in one pass over the links.
     #[inline]
-    pub fn for_each<'a>(&'a self, mut visit: impl FnMut(&'a T)) {
-        fn walk<'a, T: 'a>(links: &'a [Link; 4], visit: &mut impl FnMut(&'a T)) {
+    pub fn for_each<'a>(&'a self, mut visit: impl FnMut(usize, &'a T)) {
+        fn walk<'a, T: 'a>(links: &'a [Link; 4], visit: &mut impl FnMut(usize, &'a T)) {
             for link in links {
                 match PerThread::<T>::follow(link) {
                     Found::Nothing => {}
-                    // SAFETY: entries live as long as the table.
-                    Found::Entry(entry) => visit(unsafe { &entry.as_ref().value }),
+                    Found::Entry(entry) => {
+                        // SAFETY: entries live as long as the table.
+                        let Entry { key, value } = unsafe { entry.as_ref() };
+                        visit(key.index(), value);
+                    }
                     Found::Fork(links) => walk(links, visit),
                 }
             }
@@ -307,7 +310,7 @@ mod tests {
 
         indices.sort_by_key(|&index| Key::of(index));
         let mut walked = Vec::new();
-        table.for_each(|&index| walked.push(index));
+        table.for_each(|_, &index| walked.push(index));
         let round: Vec<_> = table.round(indices[99]).map(|(index, _)| index).collect();
         assert_eq!(round, [&indices[100..], &indices[..100]].concat());
         assert_eq!(walked, indices);

@@ -23,6 +23,7 @@ struct Seat {
 
 crate::global! { static SEATS: PerThread<Seat> = PerThread::new(); }
 crate::global! { static COUNT: AtomicUsize = AtomicUsize::new(0); }
+crate::global! { static TURNOVER: AtomicU64 = AtomicU64::new(0); }
 crate::global! {
     /// A bit for each seat that may have a hazard slot in use, so that scans pass over the seats of
     /// threads that have gone. Only the pages that hold the first `COUNT` bits are ever touched.
@@ -39,6 +40,20 @@ crate::local! { static EXIT: LeaveOnExit = LeaveOnExit; }
 pub fn seats() -> usize {
     // ORDERING: a bound on where to look; each entry is published by its own pointer.
     COUNT.load(Ordering::Relaxed)
+}
+
+/// How often a thread has taken or left a seat. If a seat is found empty after this is read, no new
+/// holder has done anything there for as long as this stays the same.
+#[inline]
+pub fn turnover() -> u64 {
+    // ORDERING: Acquire pairs with the Release in `Seat::take`, so the seat is then seen as taken.
+    TURNOVER.load(Ordering::Acquire)
+}
+
+/// Whether some thread holds seat `index`. If none does, the caller sees all that the last one wrote.
+pub fn is_taken(index: usize) -> bool {
+    // ORDERING: Acquire pairs with the Release in `Seat::release`.
+    SEATS.get(index).is_some_and(|seat| seat.taken.load(Ordering::Acquire))
 }
 
 /// The slots of the calling thread's seat, if it has one now.
@@ -83,6 +98,8 @@ impl Seat {
         });
         // ORDERING: the barrier that publishes each hazard publishes this too.
         IN_USE[seat.index / 64].fetch_or(1 << (seat.index % 64), Ordering::Relaxed);
+        // ORDERING: Release pairs with the Acquire in `turnover`.
+        TURNOVER.fetch_add(1, Ordering::Release);
         seat
     }
 
@@ -128,6 +145,8 @@ impl Drop for LeaveOnExit {
 fn leave_current() {
     if let Some(seat) = CURRENT.with(Cell::take) {
         seat.leave();
+        // ORDERING: a hint, that what was worked out from the taken seats could be shorter.
+        TURNOVER.fetch_add(1, Ordering::Release);
     }
 }
 

@@ -1,0 +1,86 @@
+//! Adding up the writers' tallies, at a cost that follows the writers who are still here.
+//!
+//! A tally stays when its thread exits, and cannot change until another thread takes that seat. So a
+//! map with many writers keeps a *census*: the sum of the tallies in empty seats, and a list of the
+//! other seats. It holds for as long as no thread comes or goes, and none starts to write.
+
+use std::ptr::NonNull;
+
+use waitless_reclaim::hp::{Hazard, Retired};
+use waitless_reclaim::sync::{self, Ordering};
+use waitless_reclaim::thread::{self, Thread};
+
+use super::RawMap;
+use super::size::Totals;
+
+/// So few tallies are as quick to add up as a census is to consult.
+const FEW: usize = if sync::UNDER_TEST { 2 } else { 6 };
+
+pub(super) struct Census {
+    /// The seats' turnover and the number of writers, read before the tallies.
+    taken_at: (u64, usize),
+    gone: Totals,
+    present: Vec<usize>,
+}
+
+impl<K, V> RawMap<K, V> {
+    #[inline]
+    pub(super) fn totals(&self) -> Totals {
+        let writers = self.entries.writers();
+        if writers > FEW {
+            return self.totals_of_many((thread::turnover(), writers));
+        }
+        let mut totals = Totals::default();
+        self.entries.for_each_extra(|_, tally| totals += tally.read());
+        totals
+    }
+
+    /// It tries the shared census once, and otherwise takes its own and offers that.
+    fn totals_of_many(&self, now: (u64, usize)) -> Totals {
+        let mut hazard = Hazard::new();
+        let seen = hazard.try_protect(&self.census);
+        // SAFETY: the hazard protects it.
+        let census = seen.and_then(NonNull::new).map(|census| unsafe { census.as_ref() });
+        if let Some(census) = census.filter(|census| census.taken_at == now) {
+            return self.add_up(census);
+        }
+        let mut census =
+            Box::new(Census { taken_at: now, gone: Totals::default(), present: vec![] });
+        self.entries.for_each_extra(|seat, tally| {
+            if thread::is_taken(seat) {
+                census.present.push(seat);
+            } else {
+                census.gone += tally.read();
+            }
+        });
+        let totals = self.add_up(&census);
+        let Some(old) = seen else { return totals };
+        let new = Box::into_raw(census);
+        // ORDERING: Release pairs with the Acquire in `try_protect`.
+        let replaced = self.census.compare_exchange(old, new, Ordering::Release, Ordering::Relaxed);
+        drop(hazard);
+        // SAFETY: ours was never published, or else our exchange has unlinked the old one.
+        unsafe {
+            match replaced {
+                Err(_) => drop(Box::from_raw(new)),
+                Ok(old) if old.is_null() => {}
+                Ok(old) => Thread::with(|me| self.retire_rare(me, Retired::boxed(old))),
+            }
+        }
+        totals
+    }
+
+    fn add_up(&self, census: &Census) -> Totals {
+        let mut totals = census.gone;
+        let present = census.present.iter().filter_map(|&seat| self.entries.extra_of(seat));
+        present.for_each(|tally| totals += tally.read());
+        totals
+    }
+
+    pub(super) fn forget_census(&mut self) {
+        // ORDERING: none is needed under `&mut`.
+        let census = NonNull::new(self.census.swap(std::ptr::null_mut(), Ordering::Relaxed));
+        // SAFETY: it was boxed, and `&mut self` excludes its readers.
+        drop(census.map(|census| unsafe { Box::from_raw(census.as_ptr()) }));
+    }
+}

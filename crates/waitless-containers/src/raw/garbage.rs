@@ -1,0 +1,71 @@
+//! What a map does with the things that it unlinks.
+//!
+//! They go to three lists, so that a lookup which helps with a resize runs no destructor of the
+//! user's, and keeps no table to itself:
+//!
+//! | List | Holds | Retired by | Kept |
+//! |---|---|---|---|
+//! | `entries` | keys and values | writers | by each writer |
+//! | `groups` | groups | anybody | by each thread |
+//! | `rare` | tables and censuses | anybody | in common, so that any writer goes on freeing a table |
+
+use waitless_reclaim::hp::Retired;
+use waitless_reclaim::hp::parts::Limits;
+use waitless_reclaim::thread::Thread;
+
+use super::RawMap;
+use super::entry::{Entry, Fresh, ShortHash};
+use super::group::{self, Member};
+use super::table::TableRef;
+use super::word::Word;
+
+/// How many bytes of entries and of groups the smallest map keeps for each busy writer.
+const LEAST_ROOM: (usize, usize) = (6 << 10, 2 << 10);
+/// The most bytes of entries that any map keeps for one.
+const MOST_ROOM: usize = 1 << 20;
+
+impl<K, V> RawMap<K, V> {
+    /// An unlinked entry, in the memory of an old one if any is free.
+    #[inline(always)]
+    pub(crate) fn fresh(&self, hash: ShortHash, key: K, value: Option<V>) -> Fresh<K, V> {
+        let drops = std::mem::needs_drop::<(K, V)>();
+        // SAFETY: the list owns each entry that it offers.
+        let fits = |old: &Entry<K, V>| unsafe { old.is_whole() };
+        match Thread::with(|me| self.entries.visitor(me).recycle(drops, fits)) {
+            // SAFETY: it is whole, and now ours alone.
+            Some(old) => unsafe { Fresh::reusing(old, hash, key, value) },
+            None => Fresh::new(hash, key, value),
+        }
+    }
+
+    /// A larger map may keep more, and so needs fewer barriers.
+    pub(super) fn entry_limits(lines: usize) -> Limits {
+        let room = lines.saturating_mul(2 * (size_of::<(K, V)>() + 64)).min(MOST_ROOM);
+        Limits::of::<(u64, K, V)>(room.max(LEAST_ROOM.0))
+    }
+
+    /// # Safety
+    ///
+    /// The caller's own exchange must have unlinked `group` from `table`.
+    pub(super) unsafe fn retire_group(&self, me: &Thread, table: TableRef<'_>, group: Word) {
+        let limits = || Limits::of::<[Member; 4]>(LEAST_ROOM.1 + 64 * table.lines());
+        // SAFETY: the caller's promise. The map's own list outlives every reader.
+        unsafe { self.groups.visitor(me).retire(group::retired(group), limits) };
+    }
+
+    /// # Safety
+    ///
+    /// The caller's own exchange must have unlinked it from this map.
+    pub(super) unsafe fn retire_rare(&self, me: &Thread, object: Retired) {
+        // SAFETY: the caller's promise. The map's own list outlives every reader.
+        unsafe { self.rare.visitor(me).retire(object, || Limits::NONE) };
+    }
+
+    /// Brings the table to the size that its entries need, and frees all that nothing holds.
+    pub(crate) fn reclaim(&self) {
+        self.finish_resizing();
+        self.entries.reclaim();
+        self.groups.reclaim();
+        self.rare.reclaim();
+    }
+}

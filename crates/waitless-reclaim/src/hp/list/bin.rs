@@ -1,0 +1,211 @@
+//! One writer's retired objects, and when each goes out. Nothing here is shared, and nothing here
+//! runs a destructor: a bin only says what may be freed.
+//!
+//! A bin is a delay line. In the steady state one object comes in and the oldest goes out, so no
+//! call frees a whole batch. Every few calls, and whenever anything is unusual, a *checkpoint* reads
+//! the clock and sets the line's length.
+//!
+//! ```text
+//!  in --> ring --+--> oldest is free ---------------------> out
+//!                |                                           ^
+//!                +--> oldest is held -----> pile --> is free +
+//!                +--> ring is too long -------^
+//! ```
+
+use std::mem;
+
+use super::pace::{Limits, Pace};
+use super::pile::{Doomed, Pile};
+use super::quota::Quota;
+use super::ring::Ring;
+use super::{Item, is_free};
+use crate::sync;
+
+pub(super) struct Bin<I: Item> {
+    ring: Ring<I>,
+    /// The ring's length in the steady state. It has room for that many.
+    length: usize,
+    /// The ring's total at which the next checkpoint is due. Until then, a ring of full length has
+    /// a ready object.
+    due: u64,
+    pile: Pile<I>,
+    /// A barrier that followed what other bins have added to the pile.
+    pile_by: u64,
+    pace: Pace,
+    /// Its part of the list's hard limit.
+    share: usize,
+    /// The seat after which to look for a bin that its thread has left.
+    pub(super) neighbour: usize,
+}
+
+/// What a checkpoint goes by.
+pub(super) struct Rules<'a> {
+    pub(super) limits: Limits,
+    pub(super) quota: &'a Quota,
+    pub(super) now: u64,
+    /// How many objects may outstay their turn, in the hope that another barrier serves them.
+    pub(super) slack: usize,
+}
+
+/// What came of a checkpoint.
+pub(super) struct Turn<I> {
+    pub(super) doomed: Doomed<I>,
+    pub(super) ended_batch: bool,
+    /// The time, after any barrier.
+    pub(super) now: u64,
+}
+
+impl<I: Item> Default for Bin<I> {
+    fn default() -> Self {
+        let (ring, pile, pace) = Default::default();
+        Self { ring, length: 0, due: 0, pile, pile_by: 0, pace, share: 0, neighbour: 0 }
+    }
+}
+
+impl<I: Item> Bin<I> {
+    pub(super) fn len(&self) -> usize {
+        self.ring.len() + self.pile.objects.len()
+    }
+
+    pub(super) fn allowed(&self) -> usize {
+        self.pace.allowed
+    }
+
+    /// The barrier that a scan must follow, to judge the pile.
+    pub(super) fn barrier(&self) -> u64 {
+        self.ring.barrier().max(self.pile_by)
+    }
+
+    /// The steady state: adds `object`, and gives the one that may be freed in its stead, if any,
+    /// with the barrier that it was judged by. The object comes back if a checkpoint is needed.
+    #[inline(always)]
+    pub(super) fn exchange(&mut self, object: I) -> Result<Option<(I, u64)>, I> {
+        if self.ring.total() >= self.due || object.is_urgent() {
+            return Err(object);
+        }
+        let mut oldest = None;
+        if self.ring.len() >= self.length {
+            // SAFETY: see `due`.
+            oldest = unsafe { self.ring.pop_ready_if(is_free) };
+            if oldest.is_none() {
+                return Err(object);
+            }
+        }
+        // SAFETY: the ring is below its length, or one object has just left it.
+        unsafe { self.ring.push_within(object) };
+        Ok(oldest.map(|oldest| (oldest, self.ring.barrier())))
+    }
+
+    /// Gives the oldest object ahead of its turn, if it may be freed and `fits`.
+    ///
+    /// One with a destructor goes only from a full ring. That destructor may come back here, and must
+    /// not find a thousand more to run on the same stack.
+    #[inline(always)]
+    pub(super) fn recycle(&mut self, drops: bool, fits: impl FnOnce(&I) -> bool) -> Option<I> {
+        if drops && self.ring.len() < self.length {
+            return None;
+        }
+        self.ring.pop_if(|oldest, barrier| is_free(oldest, barrier) && fits(oldest))
+    }
+
+    /// Adds `object` and nothing else, for the next checkpoint to deal with.
+    pub(super) fn add(&mut self, object: I) {
+        if object.is_urgent() {
+            self.pace.halt();
+        }
+        self.ring.push(object);
+        self.due = 0;
+    }
+
+    /// Takes back an object that was to be freed after barrier number `barrier`, and stayed.
+    pub(super) fn keep(&mut self, object: I, barrier: u64) {
+        self.pile.objects.push(object);
+        (self.pile_by, self.due) = (self.pile_by.max(barrier), 0);
+    }
+
+    pub(super) fn checkpoint(&mut self, rules: &Rules<'_>) -> Turn<I> {
+        let mut now = rules.now;
+        let ended_batch = self.pace.observe(now, self.ring.total(), rules.limits);
+        let (allowed, held) = (self.pace.allowed, self.len());
+        let share = rules.quota.settle(&mut self.share, allowed, held);
+        let room = share.map_or(allowed, |share| share.saturating_sub(self.pile.objects.len()));
+        self.length = allowed.min(room);
+
+        let ring = &mut self.ring;
+        ring.stamp();
+        let excess = ring.len().saturating_sub(self.length);
+        let stuck = excess > 1 || (excess == 1 && ring.unfenced() == ring.len());
+        if stuck && ring.unfenced() > rules.slack {
+            ring.fence();
+            now = sync::now();
+            self.pace.excuse(now.wrapping_sub(rules.now));
+        }
+        if excess > 1 || ring.unready() >= self.length {
+            ring.promote();
+        }
+
+        let mut doomed = Doomed::new();
+        if excess == 1 {
+            doomed.extend(ring.pop_if(is_free));
+        }
+        // What stands in the way goes to the pile, and with it all the rest if the ring is cut short.
+        let in_the_way = if excess > 1 { ring.len() } else { excess - doomed.len() };
+        self.pile.objects.extend((0..in_the_way).map_while(|_| ring.pop_if(|_, _| true)));
+        let sifted = self.pile.sift(self.barrier(), &mut doomed);
+
+        self.ring.trim(self.length);
+        self.ring.reserve(self.length);
+        let behind = self.ring.len() > self.length || (sifted && !self.pile.objects.is_empty());
+        let steady = self.length.saturating_sub(self.ring.unready()).min(rules.limits.stride);
+        self.due = if behind { 0 } else { self.ring.total() + steady as u64 };
+        Turn { doomed, ended_batch, now }
+    }
+
+    /// See [`Ring::stamp`].
+    pub(super) fn stamp(&mut self) {
+        self.ring.stamp();
+    }
+
+    /// Takes out every object, at the cost of a barrier if some need one, and gives the barrier to
+    /// judge them by. Those stay that the kernel refuses a barrier for.
+    pub(super) fn empty(&mut self) -> (Vec<I>, u64) {
+        self.ring.stamp();
+        if self.ring.unfenced() > 0 {
+            self.ring.fence();
+        }
+        self.ring.promote();
+        let mut objects = mem::take(&mut self.pile).objects;
+        objects.extend(std::iter::from_fn(|| self.ring.pop_if(|_, _| true)));
+        self.due = 0;
+        (objects, self.barrier())
+    }
+
+    /// Takes over the objects of `other`, and its share of the limit.
+    pub(super) fn absorb(&mut self, other: &mut Self) {
+        while let Some(object) = other.ring.pop_any() {
+            self.add(object);
+        }
+        let (ours, theirs) = (&mut self.pile.objects, &mut other.pile.objects);
+        if ours.len() < theirs.len() {
+            mem::swap(ours, theirs);
+        }
+        ours.append(theirs);
+        (self.pile_by, self.due) = (self.pile_by.max(other.barrier()), 0);
+        self.share += mem::take(&mut other.share);
+    }
+
+    /// Gives its share of the limit back, for a bin that is going.
+    pub(super) fn resign(&mut self, quota: &Quota) {
+        quota.give_back(mem::take(&mut self.share));
+    }
+}
+
+impl<I: Item> Drop for Bin<I> {
+    fn drop(&mut self) {
+        let ring = std::iter::from_fn(|| self.ring.pop_any());
+        for object in self.pile.objects.drain(..).chain(ring) {
+            // SAFETY: a bin is dropped with objects only once their structure has no readers.
+            _ = unsafe { object.free(true) };
+        }
+    }
+}

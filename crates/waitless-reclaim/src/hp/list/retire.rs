@@ -1,0 +1,178 @@
+//! Retiring one object, and freeing a few in its stead.
+
+use std::cell::Cell;
+
+use super::bin::{Bin, Rules, Turn};
+use super::lane::Boxed;
+use super::nesting::{self, Frame};
+use super::{Item, Lane, Limits, List, Writer};
+use crate::hp::scan;
+use crate::sync;
+use crate::thread::Thread;
+
+/// A writer that has earned a longer queue than this takes the common bin to its own lane.
+const COMMON_MOST: usize = 15;
+/// How many lanes the end of a batch looks at, for one whose thread has gone.
+const NEIGHBOURS: usize = 4;
+
+/// A thread that goes from one box to the next would run a barrier for each, since each is written
+/// rarely. So while it keeps this pace, in nanoseconds, a box may keep `SLACK` values for later.
+const HURRY: u64 = 10_000;
+const SLACK: usize = 3;
+
+crate::local! {
+    /// When this thread last left a sparse list's checkpoint, and how often in a row it has hurried.
+    static LAST: Cell<(u64, u8)> = Cell::new((0, 0));
+}
+
+impl<'a, I: Item, X: Default> Writer<'a, I, X> {
+    /// What the structure keeps for this thread.
+    #[inline(always)]
+    pub fn extra(&self) -> &'a X {
+        &self.lane.unwrap_or_else(|| self.list.lane(self.me)).extra
+    }
+
+    /// Frees `object` once nothing protects it, and up to three others now. Wait-free.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Garbage::retire`](crate::hp::Garbage::retire).
+    #[inline(always)]
+    pub unsafe fn retire(&self, object: I, limits: impl FnOnce() -> Limits) {
+        let steady = match self.lane {
+            // SAFETY: it is our seat's lane, and a bin calls no code that could use it.
+            Some(lane) => unsafe {
+                lane.try_with(|bin| match bin {
+                    Some(bin) => match bin.exchange(object) {
+                        Ok(None) => (Ok(None), 1),
+                        other => (other, 0),
+                    },
+                    None => (Err(object), 0),
+                })
+            },
+            None => Err(object),
+        };
+        match steady {
+            Ok(None) => {}
+            Ok(Some((oldest, barrier))) => self.list.free(self.me, oldest, barrier),
+            Err(object) => self.list.settle(self.me, Some(object), limits()),
+        }
+    }
+
+    /// An object that could be freed now and that `fits`, so that the caller can use its memory again.
+    /// `drops` says whether the caller will run a destructor for it. Wait-free.
+    #[inline(always)]
+    pub fn recycle(&self, drops: bool, fits: impl FnOnce(&I) -> bool) -> Option<I> {
+        // SAFETY: as in `retire`. `fits` has only an item, and not this writer.
+        unsafe {
+            self.lane?.try_with(|bin| {
+                let oldest = bin.and_then(|bin| bin.recycle(drops, fits));
+                let added = -isize::from(oldest.is_some());
+                (oldest, added)
+            })
+        }
+    }
+
+    /// Does what a retirement would, for a thread that may go a long time without one. Wait-free.
+    pub fn nudge(&self, limits: Limits) {
+        let waiting = self.list.common.len() + self.lane.map_or(0, Lane::len);
+        if waiting > 0 && !nesting::is_inside(self.list.scopes()) {
+            // Nothing new comes in, so no new barrier would prompt a new scan.
+            scan::expire();
+            self.list.settle(self.me, None, limits);
+        }
+    }
+}
+
+impl<I: Item, X: Default> List<I, X> {
+    /// Frees an object that a bin has let go.
+    #[inline(always)]
+    fn free(&self, me: &Thread, object: I, barrier: u64) {
+        // SAFETY: a bin lets go only of what is free.
+        if let Some(stays) = unsafe { object.free(false) } {
+            std::hint::cold_path();
+            self.with_bin(me, |bin, _| bin.keep(stays, barrier));
+        }
+    }
+
+    /// Runs `work` on our own lane's bin, which takes over `spare`.
+    pub(super) fn with_lane<R>(
+        &self,
+        me: &Thread,
+        spare: Option<Boxed<I>>,
+        work: impl FnOnce(&mut Bin<I>) -> R,
+    ) -> R {
+        // SAFETY: it is our seat's lane, and every `work` only calls the bin.
+        unsafe { self.lane(me).with(spare, work) }
+    }
+
+    /// Runs `work` on the bin that this thread should use, and tells it whether that is the common one.
+    #[inline(never)]
+    fn with_bin<R>(&self, me: &Thread, work: impl FnOnce(&mut Bin<I>, bool) -> R) -> R {
+        let sparse = self.kind.sparse && !self.lanes.find(me).is_some_and(Lane::has_bin);
+        let Some(mut common) = sparse.then(|| self.common.borrow()).flatten() else {
+            return self.with_lane(me, None, |bin| work(bin, false));
+        };
+        let (result, allowed) = common.with(|bin| (work(bin, true), bin.allowed()));
+        if allowed > COMMON_MOST {
+            self.with_lane(me, Some(common), |_| ());
+            self.common.restore(None);
+        } else {
+            self.common.restore(Some(common));
+        }
+        result
+    }
+
+    /// Adds `object`, if there is one, and runs a checkpoint: one for it, and one for each object
+    /// that destructors retire to this list meanwhile.
+    #[cold]
+    fn settle(&self, me: &Thread, mut object: Option<I>, limits: Limits) {
+        let scopes = self.scopes();
+        let can_wait = || !self.quota.is_limited() && self.waiting() < limits.most;
+        if nesting::defer(scopes) || (nesting::is_deep() && can_wait()) {
+            return self.with_lane(me, None, |bin| object.into_iter().for_each(|new| bin.add(new)));
+        }
+        Frame::run(scopes[0], |frame| {
+            loop {
+                self.checkpoint(me, object.take(), limits);
+                if !frame.pay_one() {
+                    break;
+                }
+            }
+        });
+    }
+
+    fn checkpoint(&self, me: &Thread, object: Option<I>, limits: Limits) {
+        let (now, (last, hurried)) = (sync::now(), LAST.with(Cell::get));
+        let hurried = if now.wrapping_sub(last) < HURRY { hurried.saturating_add(1) } else { 0 };
+        let patient = limits.most > 0
+            && hurried > 8
+            && !self.quota.is_limited()
+            && !object.as_ref().is_some_and(I::is_urgent);
+        let (Turn { doomed, now, .. }, barrier) = self.with_bin(me, |bin, common| {
+            object.into_iter().for_each(|object| bin.add(object));
+            let slack = if common && patient { SLACK } else { 0 };
+            let turn = bin.checkpoint(&Rules { limits, quota: &self.quota, now, slack });
+            if turn.ended_batch {
+                self.adopt(bin);
+            }
+            (turn, bin.barrier())
+        });
+        if self.kind.sparse {
+            LAST.with(|last| last.set((now, hurried)));
+        }
+        doomed.into_iter().for_each(|object| self.free(me, object, barrier));
+    }
+
+    /// Takes over the objects of one thread that has exited, if the next few lanes have one.
+    fn adopt(&self, bin: &mut Bin<I>) {
+        for (seat, lane) in self.lanes.round(bin.neighbour).take(NEIGHBOURS) {
+            bin.neighbour = seat;
+            // SAFETY: the visit holds that lane's seat.
+            let take = || Thread::visit(seat, |_| unsafe { lane.take() }).flatten();
+            if let Some(mut left) = lane.has_bin().then(take).flatten() {
+                return left.with(|left| bin.absorb(left));
+            }
+        }
+    }
+}

@@ -1,0 +1,132 @@
+//! Freeing everything that can be, whichever thread retired it.
+
+use std::ops::AddAssign;
+use std::ptr;
+
+use super::lane::Boxed;
+use super::nesting::{self, Frame, Scope};
+use super::{Item, List, is_free};
+use crate::hp::scan;
+use crate::sync::barrier;
+use crate::thread::Thread;
+
+/// Whose objects a sweep takes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::hp) enum Reach {
+    Everybody,
+    /// The caller's, which include what an earlier sweep left and what its destructors retired.
+    Own,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(in crate::hp) struct Swept {
+    freed_some: bool,
+    left_some: bool,
+}
+
+impl AddAssign for Swept {
+    fn add_assign(&mut self, other: Self) {
+        self.freed_some |= other.freed_some;
+        self.left_some |= other.left_some;
+    }
+}
+
+/// Sweeps once, and again for as long as destructors retire more or may have dropped a guard. Only
+/// the first sweep takes from others, so they cannot keep the caller here. Inside a destructor that
+/// runs for one of `scopes` it does nothing.
+pub(in crate::hp) fn sweep_until_done(scopes: [Scope; 2], sweep: impl Fn(&Thread, Reach) -> Swept) {
+    if nesting::is_inside(scopes) {
+        return;
+    }
+    Thread::with(|me| {
+        Frame::run(scopes[0], |frame| {
+            let mut reach = Reach::Everybody;
+            loop {
+                scan::expire();
+                let Swept { freed_some, left_some } = sweep(me, reach);
+                let again = frame.pay_all() || (freed_some && left_some);
+                if !again {
+                    break;
+                }
+                reach = Reach::Own;
+            }
+        });
+    });
+}
+
+impl<I: Item, X: Default> List<I, X> {
+    /// Frees every object that nothing protects. See [`Garbage::reclaim`](crate::hp::Garbage::reclaim).
+    pub fn reclaim(&self) {
+        sweep_until_done(self.scopes(), |me, reach| self.sweep(me, reach));
+    }
+
+    /// Frees every object, protected or not, but for those that a concurrent sweep has taken.
+    ///
+    /// # Safety
+    ///
+    /// No reader may use any of them again.
+    pub(in crate::hp) unsafe fn abandon(&self) {
+        Thread::with(|me| drop(self.seize(Some(me))));
+    }
+
+    /// Takes every bin that is not in use. Without `me`, the caller has the list to itself.
+    pub(super) fn seize(&self, me: Option<&Thread>) -> Vec<Boxed<I>> {
+        let own = me.map(|me| self.lanes.find(me).map_or(ptr::null(), ptr::from_ref));
+        let (mut bins, mut marks) = (Vec::from_iter(self.common.take()), Vec::new());
+        self.lanes.for_each(|_, lane| {
+            if own.is_none_or(|own| ptr::eq(own, lane)) {
+                // SAFETY: we hold its seat or the whole list, and nothing calls this from a lane.
+                bins.extend(unsafe { lane.take() });
+            } else {
+                marks.extend(lane.mark());
+            }
+        });
+        // ORDERING: pairs with the light barrier in `Lane::enter`.
+        let fenced = !marks.is_empty() && barrier::heavy().is_some();
+        // SAFETY: that barrier followed the marks.
+        bins.extend(marks.into_iter().filter_map(|mark| unsafe { mark.settle(fenced) }));
+        bins
+    }
+
+    /// Frees what it can of the objects within `reach`, and moves the rest to the caller's lane.
+    pub(in crate::hp) fn sweep(&self, me: &Thread, reach: Reach) -> Swept {
+        let mut bins = match reach {
+            Reach::Everybody => self.seize(Some(me)),
+            Reach::Own => {
+                // SAFETY: as in `seize`.
+                Vec::from_iter(self.lanes.find(me).and_then(|lane| unsafe { lane.take() }))
+            }
+        };
+        // With every bin stamped first, the first barrier that one of them needs serves them all.
+        bins.iter_mut().for_each(|bin| bin.with(|bin| bin.stamp()));
+        let mut swept = Swept::default();
+        for mut bin in bins {
+            let (objects, barrier) = bin.with(|bin| bin.empty());
+            for object in objects {
+                match Self::free_whole(object, barrier) {
+                    Some(stays) => bin.with(|bin| bin.keep(stays, barrier)),
+                    None => swept.freed_some = true,
+                }
+            }
+            if bin.with(|bin| bin.len()) > 0 {
+                swept.left_some = true;
+                self.with_lane(me, None, |own| bin.with(|left| own.absorb(left)));
+            }
+            bin.with(|bin| bin.resign(&self.quota));
+        }
+        swept
+    }
+
+    fn free_whole(mut object: I, barrier: u64) -> Option<I> {
+        if !is_free(&object, barrier) {
+            return Some(object);
+        }
+        loop {
+            // SAFETY: it is free.
+            object = unsafe { object.free(false) }?;
+            if !object.is_in_pieces() {
+                return Some(object);
+            }
+        }
+    }
+}

@@ -1,0 +1,236 @@
+//! The heap value of an [`AtomicBox`](super::AtomicBox) or an MCAS cell, and what becomes of it once
+//! it is replaced.
+
+use std::mem::needs_drop;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::ptr::{self, NonNull};
+
+use super::list::{Limits, List};
+use super::roster::Gate;
+use super::shared::{self, Enrolled};
+use super::{Hazard, Retired, hazard::Hold};
+use crate::sync::{AtomicPtr, AtomicU64, Ordering, Slot};
+use crate::thread::Thread;
+use crate::unwind;
+
+/// About how many bytes of old nodes a box keeps for each busy writer.
+const ROOM: usize = 64 << 10;
+
+/// A value with an address of its own, whose two low bits are clear.
+#[repr(C)]
+#[expect(missing_debug_implementations, reason = "not public API")]
+pub struct Node<T> {
+    /// How many guards keep the node without a hazard slot.
+    guards: AtomicU64,
+    value: Slot<T>,
+}
+
+impl<T> Node<T> {
+    /// Nobody can tell when such a value is dropped, and a batch of them is small. So all boxes leave
+    /// them on the shared list, and need no list of their own.
+    const IS_SLIGHT: bool = !needs_drop::<T>() && size_of::<T>() <= 64;
+
+    /// Moves `value` to the heap.
+    #[inline]
+    pub fn new(value: T) -> NonNull<Self> {
+        NonNull::from(Box::leak(Box::new(Self {
+            guards: AtomicU64::new(0),
+            value: Slot::new(value),
+        })))
+    }
+
+    /// # Safety
+    ///
+    /// The node must keep its value during `'a`.
+    #[inline(always)]
+    pub unsafe fn value<'a>(node: NonNull<Self>) -> &'a T {
+        // SAFETY: the caller's promise.
+        unsafe { (*node.as_ptr()).value.get() }
+    }
+
+    /// # Safety
+    ///
+    /// As for `value`, and nothing else may use the value meanwhile.
+    pub(super) unsafe fn value_mut<'a>(node: NonNull<Self>) -> &'a mut T {
+        // SAFETY: the caller's promise.
+        unsafe { (*node.as_ptr()).value.get_mut() }
+    }
+
+    /// What a guard keeps the node with.
+    ///
+    /// # Safety
+    ///
+    /// `hazard` must protect it.
+    #[inline(always)]
+    pub unsafe fn hold(node: NonNull<Self>, hazard: Hazard) -> Hold {
+        // SAFETY: `release` and `free` wait for the count.
+        unsafe { hazard.into_hold(&(*node.as_ptr()).guards, u64::MAX) }
+    }
+
+    /// Takes the value out, and frees the node.
+    ///
+    /// # Safety
+    ///
+    /// The node must be the caller's, and no guard may read it again.
+    pub unsafe fn into_value(node: NonNull<Self>) -> T {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let value = (*node.as_ptr()).value.take();
+            Self::release(node);
+            value
+        }
+    }
+
+    /// Drops the value where it lies, and frees the node.
+    ///
+    /// # Safety
+    ///
+    /// As for `into_value`.
+    #[inline]
+    pub unsafe fn destroy(node: NonNull<Self>) {
+        struct Release<T>(NonNull<Node<T>>);
+
+        impl<T> Drop for Release<T> {
+            #[inline]
+            fn drop(&mut self) {
+                // SAFETY: the value is gone, even if its destructor panicked.
+                unsafe { Node::release(self.0) };
+            }
+        }
+
+        // SAFETY: the caller's promise.
+        unsafe { (*Release(node).0.as_ptr()).value.clear() };
+    }
+
+    #[inline(always)]
+    unsafe fn is_counted(node: *mut u8) -> bool {
+        // ORDERING: Acquire pairs with the Release that ends a `Hold`.
+        // SAFETY: the caller owns the node, which starts with its count.
+        unsafe { &*node.cast::<AtomicU64>() }.load(Ordering::Acquire) != 0
+    }
+
+    /// Frees a node whose value is gone. The compiler lets a guard that is never read again be
+    /// dropped after its box, so the empty node may have to wait for the guard's count.
+    #[inline]
+    unsafe fn release(node: NonNull<Self>) {
+        unsafe fn free_empty<T>(node: *mut u8, _: usize, _: bool) -> bool {
+            // SAFETY: the caller owns the node, and dropping one leaves its slot alone.
+            unsafe {
+                let free = !Node::<T>::is_counted(node);
+                free.then(|| drop(Box::from_raw(node.cast::<Node<T>>()))).is_some()
+            }
+        }
+        let (node, size) = (node.as_ptr().cast(), size_of::<Self>());
+        // SAFETY: the caller owns the node. It is only memory now, whatever `T` borrows.
+        unsafe {
+            if !free_empty::<T>(node, size, false) {
+                std::hint::cold_path();
+                shared::retire(Retired::custom(node, size, free_empty::<T>));
+            }
+        }
+    }
+
+    /// How a list frees a retired node.
+    unsafe fn free(node: *mut u8, _: usize, last_chance: bool) -> bool {
+        // SAFETY: it was retired, and no hazard protects it.
+        unsafe {
+            let free = last_chance || !Self::is_counted(node);
+            free.then(|| Self::destroy(NonNull::new_unchecked(node.cast()))).is_some()
+        }
+    }
+}
+
+/// The nodes that one box has replaced. Dropping it drops their values.
+#[derive(Debug, Default)]
+pub struct OldValues {
+    /// Null until the box needs a list of its own.
+    enrolled: AtomicPtr<Gate>,
+}
+
+impl UnwindSafe for OldValues {}
+impl RefUnwindSafe for OldValues {}
+
+impl OldValues {
+    /// With a [hard limit](super#a-hard-limit) of `values`.
+    pub fn with_limit(values: usize) -> Self {
+        Self { enrolled: AtomicPtr::new(Enrolled::new(values).0.as_ptr()) }
+    }
+
+    #[inline(always)]
+    fn enrolled(&self) -> Option<Enrolled> {
+        // ORDERING: Acquire pairs with the Release in `enrol`.
+        NonNull::new(self.enrolled.load(Ordering::Acquire)).map(Enrolled)
+    }
+
+    #[cold]
+    fn enrol(&self) -> Enrolled {
+        let (none, ours) = (ptr::null_mut(), Enrolled::new(usize::MAX));
+        // ORDERING: Release pairs with the Acquire in `enrolled`, and with the one here.
+        let result = self.enrolled.compare_exchange(
+            none,
+            ours.0.as_ptr(),
+            Ordering::Release,
+            Ordering::Acquire,
+        );
+        let Some(winner) = result.err().and_then(NonNull::new) else { return ours };
+        // SAFETY: ours has no objects, and is not used again.
+        unsafe { ours.end() };
+        Enrolled(winner)
+    }
+
+    /// The list that a box of `T` uses, unless that is its own and it has none yet.
+    #[inline(always)]
+    fn list<T>(&self) -> Option<&List<Retired>> {
+        // SAFETY: only `drop` ends it.
+        let own = self.enrolled().map(|enrolled| unsafe { enrolled.list() });
+        own.or_else(|| Node::<T>::IS_SLIGHT.then(shared::list))
+    }
+
+    /// Moves `value` to the heap: into an old node if one is free, whose value this drops.
+    #[inline(always)]
+    pub fn node<T>(&self, value: T) -> NonNull<Node<T>> {
+        let as_node = |old: &Retired| old.if_freed_by(Node::<T>::free);
+        // SAFETY: what this function frees is such a node, and the list still owns it.
+        let fits =
+            |old: &Retired| as_node(old).is_some_and(|old| unsafe { !Node::<T>::is_counted(old) });
+        let recycle =
+            |list: &List<_>| Thread::with(|me| list.visitor(me).recycle(needs_drop::<T>(), fits));
+        let Some(old) = self.list::<T>().and_then(recycle) else { return Node::new(value) };
+        // SAFETY: the node is ours alone now. It is empty even if the destructor panics.
+        unsafe {
+            let node = NonNull::new_unchecked(old.start().cast::<Node<T>>());
+            unwind::contain(|| node.as_ref().value.clear());
+            node.as_ref().value.write(value);
+            node
+        }
+    }
+
+    /// Drops the value of `node` once no guard has it. Wait-free.
+    ///
+    /// # Safety
+    ///
+    /// The caller's own operation must have replaced the node, in the box that this belongs to.
+    #[inline(always)]
+    pub unsafe fn retire<T: Send + 'static>(&self, node: NonNull<Node<T>>) {
+        let old = Retired::custom(node.as_ptr().cast(), size_of::<Node<T>>(), Node::<T>::free);
+        // The shared list has objects of every kind.
+        let limits = || if Node::<T>::IS_SLIGHT { Limits::ANY } else { Limits::of::<T>(ROOM) };
+        // SAFETY: the caller's promise; only `drop` ends the list, when the box has no readers.
+        unsafe {
+            let list = self.list::<T>().unwrap_or_else(|| self.enrol().list());
+            Thread::with(|me| list.visitor(me).retire(old, limits));
+        }
+    }
+
+    /// Drops every old value that no guard has.
+    pub fn reclaim<T>(&self) {
+        self.list::<T>().into_iter().for_each(List::reclaim);
+    }
+}
+
+impl Drop for OldValues {
+    fn drop(&mut self) {
+        // SAFETY: guards borrow the box, so none is read again.
+        self.enrolled().into_iter().for_each(|enrolled| unsafe { enrolled.end() });
+    }
+}
