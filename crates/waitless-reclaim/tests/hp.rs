@@ -266,16 +266,17 @@ fn thread_local_destructors_use_the_box_and_hold_guards() {
 }
 
 #[test]
-fn a_forgotten_guard_leaks_only_its_value() {
+fn a_forgotten_guard_keeps_only_its_value_and_only_as_long_as_the_box() {
     alone(BOTH, || {
         let drops = Drops::new();
         let cell = AtomicBox::new(drops.track(0));
         thread::scope(|scope| scope.spawn(|| mem::forget(cell.load())).join().unwrap());
         (1..5000).for_each(|n| cell.store(drops.track(n)));
         mem::forget(cell.load());
-        drop(cell);
         hp::reclaim();
-        assert_eq!((drops.live(), hp::waiting()), (1, 1));
+        assert_eq!((drops.live(), hp::waiting()), (2, 1));
+        drop(cell);
+        assert_eq!((drops.live(), hp::waiting()), (0, 0));
     });
 }
 

@@ -26,7 +26,8 @@ pub(super) struct Census {
 impl<K, V> RawMap<K, V> {
     #[inline]
     pub(super) fn totals(&self) -> Totals {
-        let writers = self.entries.writers();
+        // ORDERING: Acquire pairs with the Release in `count`, so a census finds each one counted.
+        let writers = self.writers.load(Ordering::Acquire);
         if writers > FEW {
             return self.totals_of_many((thread::turnover(), writers));
         }

@@ -30,7 +30,7 @@ use std::panic::RefUnwindSafe;
 use waitless_reclaim::hp::parts::List;
 use waitless_reclaim::hp::{self, Retired};
 use waitless_reclaim::progress::Announcements;
-use waitless_reclaim::sync::AtomicPtr;
+use waitless_reclaim::sync::{AtomicPtr, AtomicUsize};
 
 use self::census::Census;
 pub(crate) use self::drain::Drain;
@@ -57,12 +57,14 @@ pub(crate) struct RawMap<K, V> {
     rate: u8,
     /// No table has fewer bits than this.
     least_bits: u8,
-    /// The hard limit that `entries` was made with.
-    garbage_limit: usize,
+    /// The hard limit that `entries` was made with, or `u32::MAX`, which no map could reach.
+    garbage_limit: u32,
     /// See [`garbage`] for these three.
     entries: List<Entry<K, V>, Tally>,
     groups: List<Retired>,
     rare: List<Retired>,
+    /// At least how many tallies have been used. Each is counted before it changes.
+    writers: AtomicUsize,
     census: AtomicPtr<Census>,
     requests: Announcements<Self>,
     /// Owned, and invariant: a shared map takes keys and values in.
@@ -97,10 +99,11 @@ impl<K, V> RawMap<K, V> {
             rate,
             least_bits,
             requests: Announcements::new(),
-            garbage_limit,
+            garbage_limit: garbage_limit.try_into().unwrap_or(u32::MAX),
             entries: List::new(garbage_limit),
             groups: List::new(usize::MAX),
             rare: List::sparse(),
+            writers: AtomicUsize::new(0),
             census: AtomicPtr::default(),
             owns: PhantomData,
         })
@@ -117,6 +120,6 @@ impl<K, V> RawMap<K, V> {
     }
 
     pub(crate) fn garbage_limit(&self) -> usize {
-        self.garbage_limit
+        if self.garbage_limit == u32::MAX { usize::MAX } else { self.garbage_limit as usize }
     }
 }

@@ -100,9 +100,13 @@ impl<K, V> RawMap<K, V> {
     /// only when its own share has moved by one entry for every 32 lines.
     #[inline(always)]
     pub(super) fn count(&self, me: &Thread, tally: &Tally, table: TableRef<'_>, change: isize) {
-        let writes = tally.writes.load(Ordering::Relaxed).wrapping_add(1);
-        tally.writes.store(writes, Ordering::Relaxed);
+        let writes = tally.writes.load(Ordering::Relaxed);
+        tally.writes.store(writes.wrapping_add(1), Ordering::Relaxed);
         if writes.is_multiple_of(NUDGE_EVERY) {
+            if writes == 0 {
+                // ORDERING: Release pairs with the Acquire in `totals`.
+                self.writers.fetch_add(1, Ordering::Release);
+            }
             self.rare.visitor(me).nudge(Limits::NONE);
         }
         if change == 0 {

@@ -27,7 +27,6 @@ pub use self::pace::Limits;
 use self::quota::Quota;
 pub(super) use self::sweep::{Swept, sweep_until_done};
 use super::scan;
-use crate::sync::{AtomicUsize, Ordering};
 use crate::thread::{PerThread, Thread};
 
 /// A handle on a retired object. Dropping one does nothing to the object.
@@ -85,8 +84,6 @@ pub struct List<I: Item, X = ()> {
     lanes: PerThread<Lane<I, X>>,
     common: Common<I>,
     quota: Quota,
-    /// How many lanes there are.
-    writers: AtomicUsize,
     kind: Kind,
 }
 
@@ -111,7 +108,6 @@ impl<I: Item, X: Default> List<I, X> {
                 lanes: PerThread::new(),
                 common: Common::new(),
                 quota: Quota::new(limit),
-                writers: AtomicUsize::new(0),
                 kind,
             }
         }
@@ -120,26 +116,7 @@ impl<I: Item, X: Default> List<I, X> {
     /// The calling thread's part of the list, which it makes on first use.
     #[inline(always)]
     pub fn writer<'a>(&'a self, me: &'a Thread) -> Writer<'a, I, X> {
-        Writer { list: self, me, lane: Some(self.lane(me)) }
-    }
-
-    #[inline(always)]
-    fn lane(&self, me: &Thread) -> &Lane<I, X> {
-        #[cold]
-        fn first_use<'a, I: Item, X: Default>(list: &'a List<I, X>, me: &Thread) -> &'a Lane<I, X> {
-            let lane = list.lanes.mine(me);
-            // ORDERING: Release pairs with the Acquire in `writers`.
-            list.writers.fetch_add(1, Ordering::Release);
-            lane
-        }
-        self.lanes.find(me).unwrap_or_else(|| first_use(self, me))
-    }
-
-    /// How many seats have an `X`. Each is counted before it is used.
-    #[inline]
-    pub fn writers(&self) -> usize {
-        // ORDERING: Acquire pairs with the Release in `lane`.
-        self.writers.load(Ordering::Acquire)
+        Writer { list: self, me, lane: Some(self.lanes.mine(me)) }
     }
 
     /// The `X` of seat `index`, if it has one.
@@ -170,7 +147,7 @@ impl<I: Item, X: Default> List<I, X> {
     /// Frees every object, protected or not, and forgets every writer.
     pub fn reset(&mut self) {
         self.seize(None).into_iter().for_each(|mut bin| bin.with(|bin| bin.resign(&self.quota)));
-        (self.lanes, self.writers) = Default::default();
+        self.lanes = PerThread::new();
     }
 
     fn scopes(&self) -> [Scope; 2] {

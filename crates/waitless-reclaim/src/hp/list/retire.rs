@@ -29,7 +29,7 @@ impl<'a, I: Item, X: Default> Writer<'a, I, X> {
     /// What the structure keeps for this thread.
     #[inline(always)]
     pub fn extra(&self) -> &'a X {
-        &self.lane.unwrap_or_else(|| self.list.lane(self.me)).extra
+        &self.lane.unwrap_or_else(|| self.list.lanes.mine(self.me)).extra
     }
 
     /// Frees `object` once nothing protects it, and up to three others now. Wait-free.
@@ -103,7 +103,7 @@ impl<I: Item, X: Default> List<I, X> {
         work: impl FnOnce(&mut Bin<I>) -> R,
     ) -> R {
         // SAFETY: it is our seat's lane, and every `work` only calls the bin.
-        unsafe { self.lane(me).with(spare, work) }
+        unsafe { self.lanes.mine(me).with(spare, work) }
     }
 
     /// Runs `work` on the bin that this thread should use, and tells it whether that is the common one.
