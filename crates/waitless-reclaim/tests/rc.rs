@@ -8,10 +8,10 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, mpsc};
 use std::thread;
 
-use rc_support::{Becomes, Standing};
+use rc_support::{Becomes, Standing, watch};
 use waitless_reclaim::rc::{
-    Contents, Descriptor, DescriptorPool, MAX_ALIGN, MAX_SIZE, PoolManager, Pooled, TooDeep, Watch,
-    Word, Words, get_descriptor,
+    Contents, Descriptor, DescriptorPool, MAX_ALIGN, MAX_SIZE, PoolManager, Pooled, TooDeep, Word,
+    Words, get_descriptor,
 };
 use waitless_testkit::CountingAllocator;
 
@@ -72,16 +72,6 @@ impl Drop for Spy {
     fn drop(&mut self) {
         self.0.note("drop");
     }
-}
-
-/// Watches `descriptor` in a word that it then leaves.
-fn watch<D: Descriptor>(descriptor: &Pooled<D>) -> Option<Watch> {
-    let (words, this) = (Words::new(1), Pooled::marked(descriptor));
-    // SAFETY: it is resolved below.
-    unsafe { words[0].install(Contents::of(0), this) }.unwrap();
-    let watch = words[0].watch(this);
-    assert!(words[0].resolve(this, 0));
-    watch
 }
 
 #[test]

@@ -257,54 +257,6 @@ impl Element {
     }
 }
 
-/// A linked list that owns its elements. Dropping it leaks them.
-#[derive(Debug, Default)]
-pub(super) struct Chain(Option<Element>);
-
-impl Chain {
-    /// # Safety
-    ///
-    /// The caller must own the list that starts at `first`.
-    pub(super) unsafe fn from_first(first: Option<Element>) -> Self {
-        Self(first)
-    }
-
-    #[inline]
-    pub(super) fn is_empty(&self) -> bool {
-        self.0.is_none()
-    }
-
-    /// # Safety
-    ///
-    /// The caller must own `element`, and gives it up.
-    #[inline]
-    pub(super) unsafe fn push(&mut self, element: Element) {
-        // SAFETY: the caller's promise.
-        unsafe { element.set_next(self.0.replace(element)) };
-    }
-
-    #[inline]
-    pub(super) fn pop(&mut self) -> Option<Element> {
-        let first = self.0?;
-        // SAFETY: the list is ours.
-        self.0 = unsafe { first.next() };
-        Some(first)
-    }
-
-    pub(super) fn iter(&self) -> impl Iterator<Item = Element> {
-        // SAFETY: the list is ours.
-        std::iter::successors(self.0, |element| unsafe { element.next() })
-    }
-
-    /// Cuts off up to `count` elements, and gives up the first and the last of them.
-    pub(super) fn cut(&mut self, count: usize) -> Option<(Element, Element)> {
-        let (first, last) = (self.0?, self.iter().take(count).last()?);
-        // SAFETY: the list is ours.
-        self.0 = unsafe { last.next() };
-        Some((first, last))
-    }
-}
-
 #[cfg(all(test, debug_assertions, not(waitless_loom)))]
 mod tests {
     use super::*;

@@ -1,35 +1,38 @@
 //! Passing elements between pools.
 
 use std::mem::ManuallyDrop;
-use std::{fmt, ptr};
+use std::{fmt, iter, ptr};
 
-use super::element::{CLASSES, Chain, Element, Header};
-use crate::sync::{AtomicPtr, AtomicUsize, Ordering};
-use crate::thread::{PerThread, Thread};
-
-/// The shelf for elements that were still watched when their pool died. Those before it hold empty
-/// elements of each class.
-pub(super) const WATCHED: usize = CLASSES;
-
-/// Only the seat's holder adds to its shelves, and anybody may empty one.
-type Shelves = [AtomicPtr<Header>; CLASSES + 1];
+use super::chain::Chain;
+use super::element::{CLASSES, Element};
+use super::shelf::Shelf;
+use crate::sync::{AtomicUsize, Ordering};
 
 /// Takes the spare elements of some [`DescriptorPool`](super::DescriptorPool)s and gives them to
 /// those that run out, so a thread that only frees feeds one that only gets.
 ///
 /// Any number of threads may use it. When it is dropped, its elements go to the
-/// [`global`](Self::global) one, since a stale pointer to them may remain for ever.
+/// [`global`](Self::global) one, since a stale pointer to them may remain for ever. So do those that
+/// it is given beyond the number that it has [`allocated`](Self::allocated).
 ///
-/// A pool that runs out takes a whole shelf. With one pool that gets, the elements never outnumber
-/// the most descriptors alive at once, plus 65 for each pool that frees. With several, one may hold
-/// the spares while another allocates, so an unlucky order of calls can slowly add more.
+/// Elements come and go in batches of at most 32, and a pool adds one only when it finds no batch
+/// here. So the elements of a size class number about the most descriptors alive at once, plus at
+/// most 64 for each pool, plus what pools have [reserved](super::DescriptorPool::reserve).
 ///
 /// # Progress
 ///
-/// Wait-free. Giving is at most one exchange and one store; taking looks at each thread once.
+/// Wait-free, at a cost that does not depend on the number of threads. The batches lie in a tree.
+/// Giving or taking one walks down a path, whose length is at most about log₂ of the elements. A
+/// taker that is beaten to a batch goes on to the next, and looks at no place twice.
 #[derive(Default)]
 pub struct PoolManager {
-    shelves: PerThread<Shelves>,
+    /// The empty elements of each class.
+    spare: [Shelf; CLASSES],
+    /// Descriptors that were freed while they were watched. They are taken from one shelf and given
+    /// to the other, so that those that stay watched cannot keep the rest from their turn.
+    watched: [Shelf; 2],
+    /// Which of the two they are taken from.
+    turn: AtomicUsize,
     allocated: AtomicUsize,
 }
 
@@ -39,7 +42,12 @@ impl PoolManager {
     crate::const_fn! {
         /// A manager with no elements.
         pub fn new() -> Self {
-            Self { shelves: PerThread::new(), allocated: AtomicUsize::new(0) }
+            Self {
+                spare: crate::repeat!(Shelf::new()),
+                watched: crate::repeat!(Shelf::new()),
+                turn: AtomicUsize::new(0),
+                allocated: AtomicUsize::new(0),
+            }
         }
     }
 
@@ -64,52 +72,53 @@ impl PoolManager {
             .unwrap_or_else(|| Element::allocate(class))
     }
 
-    /// Moves up to `count` elements from the front of `chain` to the calling thread's `shelf`.
-    #[doc(alias = "add_safe_elements", alias = "add_unsafe_elements")]
-    pub(super) fn give(&self, shelf: usize, chain: &mut Chain, count: usize) {
-        let Some((first, last)) = chain.cut(count) else { return };
-        Thread::with(|me| {
-            let shelf = &self.shelves.mine(me)[shelf];
-            // ORDERING: Release, twice, pairs with the Acquire in `take`. What is there already came
-            // from this seat, so loading it needs no order.
-            let present = shelf.load(Ordering::Relaxed);
-            // SAFETY: `last` is ours until it is shelved; a shelf holds null or an element.
-            unsafe {
-                last.set_next(Element::from_raw(present));
-                if shelf
-                    .compare_exchange(present, first.as_raw(), Ordering::Release, Ordering::Relaxed)
-                    .is_err()
-                {
-                    // Somebody emptied the shelf, and only we can fill it.
-                    last.set_next(None);
-                    shelf.store(first.as_raw(), Ordering::Release);
-                }
-            }
-        });
+    #[doc(alias = "add_safe_elements")]
+    pub(super) fn give_spare(&self, class: usize, batch: Chain) {
+        // A descriptor may be freed to any pool, so these may be missed by another manager.
+        let has_enough =
+            !ptr::eq(self, Self::global()) && self.spare[class].stock() >= self.allocated();
+        let keeper = if has_enough { Self::global() } else { self };
+        keeper.spare[class].give(batch);
     }
 
-    /// Everything on the first such `shelf` that has anything.
     #[doc(alias = "get_safe_elements")]
-    pub(super) fn take(&self, shelf: usize) -> Chain {
-        // ORDERING: Acquire pairs with the Release in `give`; the load only saves a write.
-        let stocked = self
-            .shelves
-            .iter()
-            .map(|shelves| &shelves[shelf])
-            .filter(|shelf| !shelf.load(Ordering::Relaxed).is_null());
-        let mut lists = stocked.map(|shelf| shelf.swap(ptr::null_mut(), Ordering::Acquire));
-        // SAFETY: a shelf holds null or an element, and the swap made its list ours.
-        unsafe { Chain::from_first(lists.find_map(|first| Element::from_raw(first))) }
+    pub(super) fn take_spare(&self, class: usize) -> Option<Chain> {
+        self.spare[class].take()
+    }
+
+    fn turn(&self) -> usize {
+        // ORDERING: only a matter of fairness, since a taker tries both shelves.
+        self.turn.load(Ordering::Relaxed)
+    }
+
+    #[doc(alias = "add_unsafe_elements")]
+    pub(super) fn give_watched(&self, batch: Chain) {
+        self.watched[1 - self.turn()].give(batch);
+    }
+
+    pub(super) fn take_watched(&self) -> Option<Chain> {
+        let turn = self.turn();
+        self.watched[turn].take().or_else(|| {
+            let batch = self.watched[1 - turn].take()?;
+            // ORDERING: see `turn`.
+            self.turn.store(1 - turn, Ordering::Relaxed);
+            Some(batch)
+        })
+    }
+
+    /// At least the number of elements that `take_watched` has to give.
+    pub(super) fn watched(&self) -> usize {
+        self.watched.iter().map(Shelf::stock).sum()
     }
 }
 
 impl Drop for PoolManager {
     fn drop(&mut self) {
-        for shelf in 0..=WATCHED {
-            let chains =
-                std::iter::repeat_with(|| self.take(shelf)).take_while(|chain| !chain.is_empty());
-            chains.for_each(|mut chain| Self::global().give(shelf, &mut chain, usize::MAX));
+        for (class, shelf) in self.spare.iter().enumerate() {
+            iter::from_fn(|| shelf.take())
+                .for_each(|batch| Self::global().give_spare(class, batch));
         }
+        iter::from_fn(|| self.take_watched()).for_each(|batch| Self::global().give_watched(batch));
     }
 }
 

@@ -6,15 +6,21 @@
 //! Descriptors live in pooled *elements*, whose header has a count of watchers. Elements are reused
 //! but never freed, so counting through a stale pointer is harmless. A descriptor that is freed
 //! while it is watched waits on its pool's *unsafe* list, and moves to the *safe* list afterwards.
+//! Both lists are short: the rest of each lies with a [`PoolManager`], within any pool's reach.
 //!
 //! The `double_compare` example builds a complete operation from these parts.
 
+mod backlog;
+mod chain;
 mod descriptor;
 pub(crate) mod element;
 mod manager;
+mod on_exit;
 mod pool;
 mod read;
 mod shared;
+mod shelf;
+mod stock;
 mod word;
 mod words;
 

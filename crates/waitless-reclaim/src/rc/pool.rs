@@ -4,56 +4,42 @@ use std::cell::UnsafeCell;
 use std::fmt;
 use std::mem::{self, ManuallyDrop};
 
-use super::element::{CLASSES, Chain, Element, Payload, class_of};
-use super::manager::WATCHED;
+use super::backlog::Backlog;
+use super::chain::Chain;
+use super::element::{CLASSES, Element, Payload, class_of};
+use super::on_exit::OnExit;
+use super::stock::Stock;
 use super::{Descriptor, PoolManager, Pooled};
 use crate::thread::{PerThread, Thread};
 use crate::unwind;
 
-/// A pool that has taken in this many more elements of a class than it gave out offloads.
-const SURPLUS: usize = if cfg!(waitless_loom) { 2 } else { 64 };
-/// How many it offloads then.
-const OFFLOAD: usize = SURPLUS * 3 / 4;
-/// How many of the unsafe list each call examines.
+/// How many watched elements a call examines of the pool's own, and how many of the manager's.
 const SWEEP: usize = 2;
 
 #[derive(Default)]
-struct Safe {
-    chain: Chain,
-    /// At most the length of the chain: what came in bulk is not counted.
-    surplus: usize,
-}
-
-#[derive(Default)]
 struct Lists {
-    safe: [Safe; CLASSES],
-    /// The unsafe list is two stacks, so that every element has its turn: `due` is being examined,
-    /// and `later` takes its place when it runs out.
-    due: Chain,
-    later: Chain,
+    safe: [Stock; CLASSES],
+    watched: Backlog,
     /// A sweep is under way further up the stack.
     sweeping: bool,
 }
 
-impl Lists {
-    #[inline]
-    fn has_unsafe(&self) -> bool {
-        !(self.due.is_empty() && self.later.is_empty())
-    }
-}
-
 /// A stock of elements for one thread at a time. Once it is warm, getting and freeing allocate
-/// nothing and write nothing shared.
+/// nothing, and while the stock lasts they write nothing shared.
 ///
 /// Every thread has one already, behind [`get_descriptor`] and the drop of a [`Pooled`]. Make
-/// your own to control its stock. A descriptor may be freed to any pool. A dropped pool leaves its
-/// elements, watched or not, to its manager.
+/// your own to control its stock. A descriptor may be freed to any pool.
+///
+/// Besides what you [`reserve`](Self::reserve), a pool keeps at most 64 empty elements for
+/// descriptors of up to 96 bytes, 32 for those of up to 480, and 16 for larger ones. It keeps at most
+/// 96 descriptors that were freed while they were watched. The rest go to its manager, as
+/// everything does when the pool is dropped.
 ///
 /// # Progress
 ///
 /// Every method is wait-free, apart from the allocator and the descriptors' hooks and destructors.
-/// `get` and `free` examine at most two watched elements and offload at most 48; a `get` that finds
-/// the pool empty looks at each thread's shelf.
+/// `get` and `free` examine at most four watched elements, and exchange a few batches with the
+/// [manager](PoolManager#progress).
 ///
 /// # Examples
 ///
@@ -108,12 +94,24 @@ impl<'m> DescriptorPool<'m> {
         work(unsafe { &mut *self.lists.get() })
     }
 
-    /// Adds room for `count` more descriptors of type `D`, or of any other in its size class.
+    /// Adds room for `count` more descriptors of type `D`, or of any other in its size class. It takes
+    /// the manager's spare elements before it makes new ones. The pool keeps the room for its next
+    /// `count` descriptors of that class, or until [`offload`](Self::offload).
     pub fn reserve<D: Descriptor>(&self, count: usize) {
-        let class = const { class_of::<D>() };
-        for element in (0..count).map(|_| self.manager.allocate(class)) {
-            // SAFETY: it is ours.
-            self.lists(|lists| unsafe { lists.safe[class].chain.push(element) });
+        let (class, mut missing) = (const { class_of::<D>() }, count);
+        while missing > 0 {
+            let mut spares = self.manager.take_spare(class).unwrap_or_else(|| {
+                let mut one = Chain::default();
+                // SAFETY: it is ours.
+                unsafe { one.push(self.manager.allocate(class)) };
+                one
+            });
+            let used = missing.min(spares.len());
+            self.lists(|lists| lists.safe[class].reserve(spares.cut(used)));
+            missing -= used;
+            if !spares.is_empty() {
+                self.manager.give_spare(class, spares);
+            }
         }
     }
 
@@ -128,7 +126,7 @@ impl<'m> DescriptorPool<'m> {
     #[inline]
     fn fill<P: Payload>(&self, payload: P, refill: impl FnOnce(usize) -> Element) -> Element {
         let class = const { class_of::<P>() };
-        let element = self.pop(class).unwrap_or_else(|| refill(class));
+        let element = self.lists(|lists| lists.safe[class].pop()).unwrap_or_else(|| refill(class));
         // SAFETY: it is ours, empty, and of the right class.
         unsafe { element.fill(payload) };
         element
@@ -142,19 +140,9 @@ impl<'m> DescriptorPool<'m> {
         })
     }
 
-    #[inline]
-    fn pop(&self, class: usize) -> Option<Element> {
-        self.lists(|lists| {
-            let safe = &mut lists.safe[class];
-            safe.surplus = safe.surplus.saturating_sub(1);
-            safe.chain.pop()
-        })
-    }
-
     #[cold]
     fn refill(&self, class: usize) -> Element {
-        self.adopt();
-        self.sweep(SWEEP);
+        self.sweep_some();
         self.spare_or_new(class)
     }
 
@@ -164,24 +152,11 @@ impl<'m> DescriptorPool<'m> {
 
     /// An empty element of the pool's, or else of its manager's.
     pub(super) fn take_spare(&self, class: usize) -> Option<Element> {
-        self.pop(class).or_else(|| {
-            self.lists(|lists| lists.safe[class].chain = self.manager.take(class));
-            self.pop(class)
-        })
-    }
-
-    /// Takes on the watched elements of a pool that died, if our own have had their turn.
-    fn adopt(&self) -> bool {
-        self.lists(|lists| {
-            if lists.due.is_empty() {
-                lists.due = self.manager.take(WATCHED);
-            }
-            !lists.due.is_empty()
-        })
+        self.lists(|lists| lists.safe[class].pop_or_restock(class, self.manager))
     }
 
     /// Drops `descriptor` and keeps its element: now if nobody watches it, and otherwise in some
-    /// later call on this pool.
+    /// later call on this pool or on another of its manager's.
     #[inline]
     #[doc(alias = "free_descriptor")]
     pub fn free<D: Descriptor>(&self, descriptor: Pooled<D>) {
@@ -235,7 +210,7 @@ impl<'m> DescriptorPool<'m> {
             let watched = element.is_counted()
                 || (*payload).as_descriptor().is_some_and(Descriptor::on_is_watched);
             if watched {
-                self.lists(|lists| lists.later.push(element));
+                self.lists(|lists| lists.watched.push(element));
             } else {
                 self.recycle(element, payload);
             }
@@ -248,67 +223,67 @@ impl<'m> DescriptorPool<'m> {
     /// As for `Element::empty`.
     #[inline]
     unsafe fn recycle<P: Payload + ?Sized>(&self, element: Element, payload: *mut P) {
+        let class = element.class();
+        // The element is empty even if the hook or the destructor panics.
+        let _restock = OnExit(|| {
+            // SAFETY: it is ours.
+            self.lists(|lists| unsafe { lists.safe[class].push(element, class, self.manager) });
+        });
         // SAFETY: the caller's promise.
         unsafe { element.empty(payload) };
-        let class = element.class();
-        self.lists(|lists| {
-            let safe = &mut lists.safe[class];
-            // SAFETY: it is ours.
-            unsafe { safe.chain.push(element) };
-            safe.surplus += 1;
-            if safe.surplus > SURPLUS {
-                safe.surplus -= OFFLOAD;
-                self.manager.give(class, &mut safe.chain, OFFLOAD);
-            }
-        });
     }
 
     #[inline]
     fn tidy(&self) {
-        if self.lists(|lists| lists.has_unsafe()) {
-            self.sweep(SWEEP);
+        if self.watched() > 0 {
+            self.sweep_some();
         }
     }
 
-    /// Examines up to `count` elements of the unsafe list, and says whether any became safe.
-    #[cold]
-    #[doc(alias = "try_clear_unsafe_pool")]
-    fn sweep(&self, count: usize) -> bool {
-        struct Sweeping<'a, 'm>(&'a DescriptorPool<'m>);
-
-        impl Drop for Sweeping<'_, '_> {
-            fn drop(&mut self) {
-                self.0.lists(|lists| lists.sweeping = false);
-            }
-        }
-
+    /// Runs `work`, unless a hook or a destructor has called us from inside another sweep.
+    fn sweep(&self, work: impl FnOnce()) {
         if self.lists(|lists| mem::replace(&mut lists.sweeping, true)) {
-            return false;
+            return;
         }
-        let _sweeping = Sweeping(self);
-        let next = |_| {
+        let _end = OnExit(|| {
             self.lists(|lists| {
-                if lists.due.is_empty() {
-                    mem::swap(&mut lists.due, &mut lists.later);
-                }
-                lists.due.pop()
-            })
-        };
+                lists.sweeping = false;
+                lists.watched.trim(self.manager);
+            });
+        });
+        work();
+    }
+
+    /// Settles up to `count` elements of the unsafe list, and says whether any became safe.
+    fn examine(&self, count: usize, next: impl Fn(&mut Backlog) -> Option<Element>) -> bool {
+        let elements = (0..count).map_while(|_| self.lists(|lists| next(&mut lists.watched)));
         // SAFETY: the list owned each one, and they are all full.
         let settle = |element: Element| unsafe { self.settle(element, element.erased_mut()) };
-        (0..count).map_while(next).map(settle).fold(false, |any, safe| any | safe)
+        elements.map(settle).fold(false, |any, safe| any | safe)
     }
 
-    /// Drops every freed descriptor that is no longer watched, those of dead pools included. It
-    /// takes a few steps for each.
+    /// Examines the whole unsafe list once, and says whether any of it became safe.
+    fn examine_all(&self) -> bool {
+        self.examine(self.lists(|lists| lists.watched.line_up()), Backlog::next_own)
+    }
+
+    #[cold]
+    #[doc(alias = "try_clear_unsafe_pool")]
+    fn sweep_some(&self) {
+        self.sweep(|| {
+            self.examine(SWEEP, Backlog::next_own);
+            self.examine(SWEEP, |watched| watched.next_adopted(self.manager));
+        });
+    }
+
+    /// Drops every freed descriptor that is no longer watched: the pool's own, and those that other
+    /// pools have left with the manager. It takes a few steps for each.
     pub fn reclaim(&self) {
-        for _ in 0..=crate::thread::seats() {
-            self.sweep(self.lists(|lists| lists.due.iter().count()));
-            if !self.adopt() {
-                break;
-            }
-        }
-        while self.sweep(self.watched()) {}
+        self.sweep(|| {
+            self.lists(|lists| lists.watched.adopt_all(self.manager));
+            // Dropping one descriptor may end the watch on another.
+            while self.examine_all() {}
+        });
     }
 
     /// Gives every empty element to the manager, in one step for each. Freeing does this by itself,
@@ -316,30 +291,32 @@ impl<'m> DescriptorPool<'m> {
     #[doc(alias = "send_safe_to_manager", alias = "add_safe_elements")]
     pub fn offload(&self) {
         self.lists(|lists| {
-            for (class, safe) in lists.safe.iter_mut().enumerate() {
-                self.manager.give(class, &mut mem::take(safe).chain, usize::MAX);
+            for (class, stock) in lists.safe.iter_mut().enumerate() {
+                stock.offload(class, self.manager);
             }
         });
     }
 
-    /// The length of the safe list: elements that are ready for use. It takes one step for each.
+    /// The length of the safe list: elements that are ready for use.
     pub fn available(&self) -> usize {
-        self.lists(|lists| lists.safe.iter().map(|safe| safe.chain.iter().count()).sum())
+        self.lists(|lists| lists.safe.iter().map(Stock::len).sum())
     }
 
-    /// The length of the unsafe list: freed descriptors that were watched when last examined. It
-    /// takes one step for each.
+    /// The length of the unsafe list: freed descriptors that were watched when last examined, less
+    /// those that the pool has left with its manager.
+    #[inline]
     pub fn watched(&self) -> usize {
-        self.lists(|lists| lists.due.iter().chain(lists.later.iter()).count())
+        self.lists(|lists| lists.watched.len())
     }
 }
 
 impl Drop for DescriptorPool<'_> {
     fn drop(&mut self) {
-        self.sweep(self.watched());
-        self.offload();
-        let Lists { due, later, .. } = self.lists.get_mut();
-        [due, later].into_iter().for_each(|chain| self.manager.give(WATCHED, chain, usize::MAX));
+        let _leave = OnExit(|| {
+            self.offload();
+            self.lists(|lists| lists.watched.offload(self.manager));
+        });
+        self.sweep(|| _ = self.examine_all());
     }
 }
 

@@ -3,7 +3,9 @@
 
 use std::sync::OnceLock;
 
-use waitless_reclaim::rc::{Contents, Descriptor, Pooled, TooDeep, Word, Words, get_descriptor};
+use waitless_reclaim::rc::{
+    Contents, Descriptor, Pooled, TooDeep, Watch, Word, Words, get_descriptor,
+};
 use waitless_testkit::{Model, Rng, Workload};
 
 /// Stands for its value from the moment that it is installed. Dropping it spoils the value, so
@@ -43,6 +45,16 @@ impl<D: Descriptor> Drop for Standing<'_, D> {
     fn drop(&mut self) {
         self.0.resolve(Pooled::marked(&self.1), self.1.logical_value(self.0));
     }
+}
+
+/// Watches `descriptor` in a word that it then leaves.
+pub fn watch<D: Descriptor>(descriptor: &Pooled<D>) -> Option<Watch> {
+    let (words, this) = (Words::new(1), Pooled::marked(descriptor));
+    // SAFETY: it is resolved below.
+    unsafe { words[0].install(Contents::of(0), this) }.unwrap();
+    let watch = words[0].watch(this);
+    assert!(words[0].resolve(this, 0));
+    watch
 }
 
 /// The changes are single attempts, which do nothing if a descriptor is in the way. Each notes
