@@ -7,8 +7,8 @@ mod rc_support;
 use std::sync::Arc;
 
 use loom::thread;
-use rc_support::{Becomes, Standing};
-use waitless_reclaim::rc::{Contents, PoolManager, Words, announcements, get_descriptor};
+use rc_support::{Becomes, Cargo, Link, Standing};
+use waitless_reclaim::rc::{Contents, PoolManager, Pooled, Words, announcements, get_descriptor};
 use waitless_reclaim::sync::{force_slow_path, slow_paths};
 
 /// Loom would order two threads that race to make a static, so this makes them first.
@@ -68,7 +68,7 @@ fn a_shelf_is_filled_while_it_is_emptied() {
     });
 }
 
-/// The giver's exchange fails, and the taker comes back for what it then stores.
+/// The gift goes to the top or below it, as the taker has or has not been there.
 #[test]
 fn a_shelf_is_emptied_twice_around_one_gift() {
     loom::model(|| {
@@ -89,6 +89,83 @@ fn a_shelf_is_emptied_twice_around_one_gift() {
         pool.offload();
         taker.join().unwrap();
     });
+}
+
+/// Both go below the top, and race to make the places there.
+#[test]
+fn two_pools_give_to_a_full_shelf_and_take_from_it() {
+    loom::model(|| {
+        drop(words());
+        let manager = Arc::new(PoolManager::new());
+        let pool = manager.allocate_pool();
+        let [first, second, third] = [1, 2, 3].map(|value| pool.get(Becomes(value)));
+        pool.free(first);
+        pool.offload();
+        let shared = manager.clone();
+        let give_and_take = move |descriptor| {
+            let pool = shared.allocate_pool();
+            pool.free(descriptor);
+            pool.offload();
+            pool.get(Becomes(4))
+        };
+        let rival = give_and_take.clone();
+        let rival = thread::spawn(move || rival(second));
+        let held = [give_and_take(third), rival.join().unwrap(), pool.get(Becomes(5))];
+        let [a, b, c] = held.each_ref().map(Pooled::marked);
+        assert!(a != b && b != c && a != c);
+        assert_eq!(manager.allocated(), 3);
+    });
+}
+
+#[test]
+fn a_watched_descriptor_passes_to_another_pool() {
+    loom::model(|| {
+        drop(words());
+        let manager = Arc::new(PoolManager::new());
+        let pool = manager.allocate_pool();
+        let descriptor = pool.get(Becomes(1));
+        let watch = rc_support::watch(&descriptor).unwrap();
+        let shared = manager.clone();
+        let heir = thread::spawn(move || {
+            assert_eq!(watch.downcast::<Becomes>().unwrap().0, 1);
+            drop(watch);
+            shared.allocate_pool().reclaim();
+        });
+        pool.free(descriptor);
+        drop(pool);
+        heir.join().unwrap();
+        let pool = manager.allocate_pool();
+        pool.free(pool.get(Becomes(2)));
+        assert_eq!(manager.allocated(), 1);
+    });
+}
+
+/// One thread offers `values` values in turn, each in the element of the last if that is free.
+fn share(values: usize, watchers: usize) {
+    loom::model(move || {
+        drop(words());
+        let (link, cargoes) = (Arc::new(Link::default()), [(); 2].map(|()| Cargo::default()));
+        let spawn = |_| {
+            let link = link.clone();
+            thread::spawn(move || {
+                link.watch().inspect(|cargo| assert_eq!(cargo.drops(), 0)).is_some()
+            })
+        };
+        let watchers: Vec<_> = (0..watchers).map(spawn).collect();
+        cargoes[..values].iter().for_each(|cargo| link.offer(cargo.clone()));
+        watchers.into_iter().for_each(|watcher| _ = watcher.join().unwrap());
+        assert!(cargoes[..values].iter().all(|cargo| cargo.drops() == 1));
+    });
+}
+
+#[test]
+fn the_last_holder_drops_a_shared_value_while_its_element_is_reused() {
+    share(2, 1);
+}
+
+#[test]
+fn two_watchers_join_a_shared_value_as_it_is_closed() {
+    share(1, 2);
 }
 
 #[test]

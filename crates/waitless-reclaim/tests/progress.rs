@@ -13,7 +13,8 @@ use rc_support::{Becomes, Standing};
 use waitless_reclaim::hp;
 use waitless_reclaim::progress::{self, Announcements, FAST_ATTEMPTS, Operation, Record};
 use waitless_reclaim::rc::{
-    Contents, Descriptor, TooDeep, Word, WordAddress, Words, announcements, get_descriptor,
+    Contents, Descriptor, MAX_SIZE, TooDeep, Word, WordAddress, Words, announcements,
+    get_descriptor,
 };
 use waitless_testkit::CountingAllocator;
 
@@ -228,6 +229,77 @@ fn a_panicking_attempt_is_withdrawn_and_dropped() {
     TABLE.help(&());
     assert_eq!(count.load(SeqCst), 1);
     owner.thaw();
+}
+
+/// Has a helper stay inside a job that owns `cargo` until the job's owner has gone.
+fn outstay_the_owner(table: &'static Announcements, cargo: impl Send + Sync + 'static) -> Frozen {
+    let attempt = move |_: &Record<Job>| {
+        let _owned = &cargo;
+        freeze()
+    };
+    let owner = Frozen::start(move || drop(table.complete(&(), job(attempt))));
+    let helper = Frozen::start(|| table.help(&()));
+    owner.thaw();
+    helper
+}
+
+#[test]
+fn a_helper_that_leaves_last_drops_the_operation() {
+    static TABLE: Announcements = Announcements::new();
+    let token = Arc::new(());
+    let helper = outstay_the_owner(&TABLE, token.clone());
+    assert_eq!(Arc::strong_count(&token), 2);
+    helper.thaw();
+    assert_eq!(Arc::strong_count(&token), 1);
+}
+
+#[test]
+fn the_operations_destructor_does_not_unwind_a_helper() {
+    static TABLE: Announcements = Announcements::new();
+    struct Bomb(Arc<AtomicBool>);
+
+    impl Drop for Bomb {
+        fn drop(&mut self) {
+            self.0.store(true, SeqCst);
+            std::panic::resume_unwind(Box::new(()));
+        }
+    }
+
+    let gone_off = Arc::new(AtomicBool::new(false));
+    outstay_the_owner(&TABLE, Bomb(gone_off.clone())).thaw();
+    assert!(gone_off.load(SeqCst));
+}
+
+#[test]
+fn the_last_record_drops_the_operation() {
+    let (table, (count, add)) = (Announcements::new(), counter());
+    let attempt = move |_: &Record<Job>| {
+        add();
+        true
+    };
+    let kept = table.complete(&(), job(attempt)).clone();
+    assert_eq!(Arc::strong_count(&count), 2);
+    drop(kept);
+    assert_eq!(Arc::strong_count(&count), 1);
+}
+
+#[test]
+fn the_largest_operation_fits_and_is_aligned() {
+    #[repr(align(32))]
+    struct Bulk([u8; MAX_SIZE - 32]);
+
+    impl Operation for Bulk {
+        fn is_complete(&self) -> bool {
+            true
+        }
+
+        fn attempt(_: &Record<Self>, (): &()) {}
+    }
+
+    let records = [1, 2, 3].map(|byte| Announcements::new().complete(&(), Bulk([byte; _])));
+    for (byte, bulk) in (1..).zip(records.iter().map(|record| &**record)) {
+        assert_eq!((bulk.0, bulk.0.as_ptr().addr() % 32), ([byte; _], 0));
+    }
 }
 
 #[test]

@@ -10,8 +10,8 @@ use std::thread;
 
 use rc_support::{Becomes, Standing, watch};
 use waitless_reclaim::rc::{
-    Contents, Descriptor, DescriptorPool, MAX_ALIGN, MAX_SIZE, PoolManager, Pooled, TooDeep, Word,
-    Words, get_descriptor,
+    Contents, Descriptor, DescriptorPool, MAX_ALIGN, MAX_SIZE, PoolManager, Pooled, Shared,
+    TooDeep, Word, Words, get_descriptor,
 };
 use waitless_testkit::CountingAllocator;
 
@@ -201,6 +201,25 @@ fn the_manager_takes_a_dying_pools_watched_elements() {
     let heir = manager.allocate_pool();
     heir.free(heir.get(Becomes(0)));
     assert_eq!((manager.allocated(), log.take()), (1, vec!["return", "drop"]));
+}
+
+#[test]
+fn a_shared_value_does_not_wait_for_a_thread_that_only_looks() {
+    for linked_when_it_looked in [false, true] {
+        let token = Arc::new(());
+        let shared = Shared::new(token.clone());
+        let raw = Shared::as_raw(&shared).as_ptr();
+        let mut next = None;
+        let still_linked = || {
+            drop(shared);
+            assert_eq!(Arc::strong_count(&token), 1);
+            next = Some(Shared::new(7));
+            linked_when_it_looked
+        };
+        // SAFETY: the closure stands for a load at its start, when the handle is alive.
+        assert!(unsafe { Shared::<Arc<()>>::watch(raw, still_linked) }.is_none());
+        assert_ne!(Shared::as_raw(&next.unwrap()).as_ptr(), raw);
+    }
 }
 
 #[test]

@@ -5,9 +5,11 @@ mod rc_support;
 
 use std::sync::Mutex;
 
-use rc_support::{Becomes, Standing};
+use rc_support::{Becomes, Cargo, Link, Standing};
 use waitless_reclaim::progress::{self, Announcements, Operation, Record};
-use waitless_reclaim::rc::{Contents, PoolManager, Pooled, Word, Words, get_descriptor};
+use waitless_reclaim::rc::{
+    Contents, DescriptorPool, PoolManager, Pooled, Word, Words, get_descriptor,
+};
 use waitless_reclaim::sync::{AtomicU64, Ordering::SeqCst};
 use waitless_testkit::{Scenario, Strategy};
 
@@ -136,6 +138,54 @@ fn getting_and_freeing_survive_frozen_threads() {
         })
         .stall(9)
         .bound(100)
+        .run();
+}
+
+/// A manager with `count` batches of one element.
+fn stocked(count: usize) -> PoolManager {
+    let manager = PoolManager::new();
+    drop(Vec::from_iter((0..count).map(|_| DescriptorPool::prefilled::<Becomes>(&manager, 1))));
+    manager
+}
+
+#[test]
+fn no_schedule_makes_a_pool_allocate_beside_spares() {
+    const SPARES: usize = 7;
+    Scenario::new("rc spares", || stocked(SPARES))
+        .threads(3, |manager, turn| {
+            let pool = manager.allocate_pool();
+            let descriptor = turn.op("get", || pool.get(Becomes(0)));
+            pool.free(descriptor);
+            turn.op("offload", || pool.offload());
+        })
+        .stall(6)
+        .bound(40)
+        .check(|manager| {
+            assert_eq!(manager.allocated(), SPARES);
+            drop(DescriptorPool::prefilled::<Becomes>(&manager, SPARES));
+            assert_eq!(manager.allocated(), SPARES, "an element was lost");
+        })
+        .run();
+}
+
+#[test]
+fn a_shared_value_is_dropped_once_and_by_a_holder() {
+    Scenario::new("rc shared", <(Link, Mutex<Vec<Cargo>>)>::default)
+        .thread(|(link, offered), turn| {
+            let cargo = Cargo::default();
+            let ours = cargo.clone();
+            offered.lock().unwrap().push(cargo);
+            turn.op("offer", || link.offer(ours));
+        })
+        .threads(2, |(link, _), turn| {
+            let held = turn.op("watch", || link.watch());
+            assert!(held.as_ref().is_none_or(|cargo| cargo.drops() == 0));
+            turn.op("let go", || drop(held));
+        })
+        .stall(5)
+        .bound(60)
+        .bound_for("watch", 6)
+        .check(|(_, offered)| assert!(offered.lock().unwrap().iter().all(|each| each.drops() == 1)))
         .run();
 }
 

@@ -1,12 +1,12 @@
 //! An announced operation, and handles to it.
 
 use std::fmt;
-use std::mem::ManuallyDrop;
 use std::ops::Deref;
 
-use crate::rc::Shared;
 use crate::rc::element::Element;
+use crate::rc::{Hold, Shared};
 use crate::sync::{AtomicBool, Ordering};
+use crate::unwind;
 
 /// An operation in a form that any thread can carry out.
 ///
@@ -29,8 +29,8 @@ pub trait Operation<C: ?Sized = ()>: Sized + Send + Sync + 'static {
 
 /// The part of an announcement that does not depend on the operation's type.
 pub(super) struct Head {
-    /// Runs the operation to its end, given a counted element and a `&&C`.
-    help: unsafe fn(Element, *const ()),
+    /// Runs the operation to its end, given a share in it and a `&&C`.
+    help: unsafe fn(Hold, *const ()),
     withdrawn: AtomicBool,
 }
 
@@ -41,7 +41,20 @@ struct Announced<O> {
 }
 
 /// A handle that keeps an announced operation alive. Cloning and dropping it are wait-free.
+///
+/// The operation is dropped as soon as the last handle is, by the thread that drops that handle. A
+/// helper has one while it helps. If it is the last, and the operation's destructor panics, the panic
+/// goes no further than the panic hook.
 pub struct Record<O>(Shared<Announced<O>>);
+
+/// A helper's handle. Its thread came to do something else, so the destructor must not unwind it.
+struct Helping<O>(Option<Record<O>>);
+
+impl<O> Drop for Helping<O> {
+    fn drop(&mut self) {
+        unwind::contain(|| drop(self.0.take()));
+    }
+}
 
 impl<O> Record<O> {
     pub(super) fn new<C: ?Sized>(operation: O) -> Self
@@ -50,11 +63,13 @@ impl<O> Record<O> {
     {
         /// # Safety
         ///
-        /// `element` must hold an `Announced<O>` and be counted; `context` must point to a `&C`.
-        unsafe fn help<C: ?Sized, O: Operation<C>>(element: Element, context: *const ()) {
-            // SAFETY: the caller's promise. The count stays the caller's.
-            let (shared, context) = unsafe { (Shared::borrowed(element), *context.cast::<&C>()) };
-            Record::<O>::run(&ManuallyDrop::new(Record(shared)), context);
+        /// The value of `hold` must be an `Announced<O>`, and `context` must point to a `&C`.
+        unsafe fn help<C: ?Sized, O: Operation<C>>(hold: Hold, context: *const ()) {
+            // SAFETY: the caller's promise.
+            let (shared, context) = unsafe { (Shared::from_hold(hold), *context.cast::<&C>()) };
+            if let Helping(Some(record)) = &Helping(Some(Record::<O>(shared))) {
+                Record::run(record, context);
+            }
         }
 
         let head = Head { help: help::<C, O>, withdrawn: AtomicBool::new(false) };
@@ -90,14 +105,16 @@ impl<O> Record<O> {
     }
 }
 
-/// Runs the operation in `element` to its end.
+/// Runs the operation in `element` to its end, unless it has been dropped.
 ///
 /// # Safety
 ///
-/// The caller must hold a count on `element`, which must have been announced with context type `C`.
+/// The caller must have a count on `element`, from a time when it was announced with context type `C`.
 pub(super) unsafe fn help<C: ?Sized>(element: Element, context: &C) {
+    // SAFETY: the caller's promise, and the owner has a handle for as long as it is announced.
+    let Some(hold) = (unsafe { Hold::join(element) }) else { return };
     // SAFETY: every announcement starts with a head, whose function matches the rest.
-    unsafe { (element.payload::<Head>().help)(element, std::ptr::from_ref(&context).cast()) }
+    unsafe { (hold.value::<Head>().help)(hold, std::ptr::from_ref(&context).cast()) }
 }
 
 impl<O> Deref for Record<O> {

@@ -7,13 +7,16 @@ use super::Descriptor;
 use crate::sync::{self, AtomicUsize, Ordering, UnsafeCell};
 
 /// The largest descriptor, in bytes. A larger one is a compile-time error: box its bulk.
-pub const MAX_SIZE: usize = SIZES[CLASSES - 1];
+pub const MAX_SIZE: usize = SIZES[CLASSES - 1] - 64;
 /// The strictest alignment that a descriptor may have.
 pub const MAX_ALIGN: usize = align_of::<Header>();
 
 pub(super) const CLASSES: usize = 3;
-/// Payload sizes. With the header, each fills whole cache lines.
-const SIZES: [usize; CLASSES] = [96, 480, 2016];
+/// Payload sizes. With the header, each fills whole cache lines. The last has a line to spare, so
+/// that a value of [`MAX_SIZE`] fits after a lease.
+const SIZES: [usize; CLASSES] = [96, 480, 2080];
+/// What a shared value has in front of it, to count its holders.
+pub(super) const LEASE_SIZE: usize = MAX_ALIGN;
 
 /// In every header. Debug builds check it, to catch a pointer that is not an element.
 #[doc(alias = "DEBUG_EXPECTED_STAMP")]
@@ -54,10 +57,15 @@ pub(crate) struct Header {
 
 /// The smallest class that fits a `P`.
 pub(super) const fn class_of<P>() -> usize {
+    class_after::<P>(0)
+}
+
+/// The smallest class that fits `offset` bytes and then a `P`.
+pub(super) const fn class_after<P>(offset: usize) -> usize {
     assert!(size_of::<P>() <= MAX_SIZE, "the descriptor is larger than rc::MAX_SIZE");
     assert!(align_of::<P>() <= MAX_ALIGN, "the descriptor is aligned beyond rc::MAX_ALIGN");
     let mut class = 0;
-    while SIZES[class] < size_of::<P>() {
+    while SIZES[class] < offset + size_of::<P>() {
         class += 1;
     }
     class
@@ -141,7 +149,7 @@ impl Element {
 
     /// Adds a count, for a caller that already keeps the payload alive.
     #[inline]
-    pub(crate) fn count(self) {
+    pub(super) fn count(self) {
         // ORDERING: SeqCst pairs with the load in `is_counted`; see `count_if`.
         if self.header().count.fetch_add(1, Ordering::SeqCst) > isize::MAX as usize {
             // Only forgetting this many watches gets here, and wrapping would free a watched payload.
@@ -150,7 +158,7 @@ impl Element {
     }
 
     #[inline]
-    pub(crate) fn uncount(self) {
+    pub(super) fn uncount(self) {
         // ORDERING: Release pairs with the load in `is_counted`, so our reads precede the drop.
         self.header().count.fetch_sub(1, Ordering::Release);
     }
@@ -177,6 +185,18 @@ impl Element {
         self.as_raw().wrapping_add(1).cast()
     }
 
+    /// Lends the room for reading. Going through `view` lets loom check the access.
+    #[inline]
+    pub(super) fn read_room<R>(self, read: impl FnOnce(*const u8) -> R) -> R {
+        self.header().view.with(|_| read(self.room()))
+    }
+
+    /// Lends the room for writing, which loom checks likewise.
+    #[inline]
+    pub(super) fn write_room(self, write: impl FnOnce(*mut u8)) {
+        self.header().view.with_mut(|_| write(self.room()));
+    }
+
     /// # Safety
     ///
     /// The element must be the caller's, empty, and of a class that fits a `P`.
@@ -193,9 +213,9 @@ impl Element {
     ///
     /// The payload must start with a `P`, and be kept alive for `'a`.
     #[inline]
-    pub(crate) unsafe fn payload<'a, P>(self) -> &'a P {
-        // SAFETY: the caller's promise. Going through `view` lets loom check the access.
-        self.header().view.with(|_| unsafe { &*self.room().cast() })
+    pub(super) unsafe fn payload<'a, P>(self) -> &'a P {
+        // SAFETY: the caller's promise.
+        self.read_room(|room| unsafe { &*room.cast() })
     }
 
     /// # Safety

@@ -14,6 +14,7 @@ mod backlog;
 mod chain;
 mod descriptor;
 pub(crate) mod element;
+mod hold;
 mod manager;
 mod on_exit;
 mod pool;
@@ -26,6 +27,7 @@ mod words;
 
 pub use descriptor::{Descriptor, Pooled, TooDeep, Watch};
 pub use element::{MAX_ALIGN, MAX_SIZE};
+pub(crate) use hold::Hold;
 pub use manager::PoolManager;
 pub use pool::{DescriptorPool, get_descriptor};
 #[doc(hidden)]

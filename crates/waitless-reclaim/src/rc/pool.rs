@@ -119,25 +119,26 @@ impl<'m> DescriptorPool<'m> {
     #[inline]
     #[doc(alias = "get_descriptor", alias = "get_safe_elements")]
     pub fn get<D: Descriptor>(&self, descriptor: D) -> Pooled<D> {
-        // SAFETY: the element holds a `D`, and is ours.
-        unsafe { Pooled::new(self.fill(descriptor, |class| self.refill(class))) }
+        let class = const { class_of::<D>() };
+        let element = self.pop(class).unwrap_or_else(|| self.refill(class));
+        // SAFETY: it is ours, empty, and of the right class.
+        unsafe {
+            element.fill(descriptor);
+            Pooled::new(element)
+        }
+    }
+
+    /// An empty element, for a caller that must not be unwound by the hooks and destructors of the
+    /// unsafe list.
+    pub(super) fn take_calmly(&self, class: usize) -> Element {
+        self.pop(class)
+            .or_else(|| unwind::contain(|| self.refill(class)))
+            .unwrap_or_else(|| self.spare_or_new(class))
     }
 
     #[inline]
-    fn fill<P: Payload>(&self, payload: P, refill: impl FnOnce(usize) -> Element) -> Element {
-        let class = const { class_of::<P>() };
-        let element = self.lists(|lists| lists.safe[class].pop()).unwrap_or_else(|| refill(class));
-        // SAFETY: it is ours, empty, and of the right class.
-        unsafe { element.fill(payload) };
-        element
-    }
-
-    /// [`get`](Self::get) for any payload, and for a caller that must not be unwound by the hooks
-    /// and destructors of the unsafe list.
-    pub(super) fn fill_calmly<P: Payload>(&self, payload: P) -> Element {
-        self.fill(payload, |class| {
-            unwind::contain(|| self.refill(class)).unwrap_or_else(|| self.spare_or_new(class))
-        })
+    fn pop(&self, class: usize) -> Option<Element> {
+        self.lists(|lists| lists.safe[class].pop())
     }
 
     #[cold]

@@ -1,20 +1,16 @@
-//! A pooled value that other threads can count while they find it linked.
+//! A pooled value that other threads can share in while they find it linked.
 
 use std::fmt;
 use std::marker::PhantomData;
 use std::ops::Deref;
 use std::ptr::NonNull;
 
-use super::element::{Element, Payload};
-use super::pool;
+use super::Hold;
+use super::element::Element;
 
-#[repr(transparent)]
-struct Plain<T>(T);
-
-impl<T: Send + Sync + 'static> Payload for Plain<T> {}
-
-/// A handle to a value in a pooled element, for a link that is not a [`Word`](super::Word). The first
-/// handle frees the element, and the others hold a count on it.
+/// A handle to a value in a pooled element, for a link that is not a [`Word`](super::Word). The last
+/// handle to go drops the value, there and then. A thread that only finds the link stale has no part
+/// in that.
 ///
 /// The pool runs strangers' hooks and destructors on the way, but their panics go no further than the
 /// panic hook: a helper may have published something that unwinding would free.
@@ -22,8 +18,7 @@ impl<T: Send + Sync + 'static> Payload for Plain<T> {}
 /// Shared between the waitless crates; not public API.
 #[doc(hidden)]
 pub struct Shared<T> {
-    element: Element,
-    owner: bool,
+    hold: Hold,
     /// Invariant, since the element remembers the exact type.
     shares: PhantomData<(T, fn(T))>,
 }
@@ -39,16 +34,15 @@ impl<T> Shared<T> {
     where
         T: Send + Sync + 'static,
     {
-        let element = pool::with_default(|pool| pool.fill_calmly(Plain(value)));
-        Self { element, owner: true, shares: PhantomData }
+        Self { hold: Hold::new(value), shares: PhantomData }
     }
 
     /// The element's address, which is a multiple of 64.
     pub fn as_raw(this: &Self) -> NonNull<u8> {
-        NonNull::new(this.element.as_raw().cast()).expect("an element has an address")
+        NonNull::new(this.hold.element().as_raw().cast()).expect("an element has an address")
     }
 
-    /// A handle to the value at `raw`, if it is `still_linked`.
+    /// A handle to the value at `raw`, if it is `still_linked` and has not been dropped since.
     ///
     /// # Safety
     ///
@@ -57,22 +51,20 @@ impl<T> Shared<T> {
     pub unsafe fn watch(raw: *mut u8, still_linked: impl FnOnce() -> bool) -> Option<Self> {
         // SAFETY: the caller's promise.
         let element = unsafe { Element::from_raw(raw.cast()) }?;
-        std::mem::forget(element.count_if(still_linked)?);
-        Some(Self { element, owner: false, shares: PhantomData })
+        let _count = element.count_if(still_linked)?;
+        // SAFETY: it was counted while a handle to a `T` was alive.
+        unsafe { Hold::join(element).map(|hold| Self::from_hold(hold)) }
     }
 
-    /// A handle that uses a count of the caller's.
-    ///
     /// # Safety
     ///
-    /// `element` must hold a `T`, and stay counted for as long as the handle is used. The handle
-    /// must not be dropped.
-    pub(crate) unsafe fn borrowed(element: Element) -> Self {
-        Self { element, owner: false, shares: PhantomData }
+    /// The value must be a `T`.
+    pub(crate) unsafe fn from_hold(hold: Hold) -> Self {
+        Self { hold, shares: PhantomData }
     }
 
     pub(crate) fn element(this: &Self) -> Element {
-        this.element
+        this.hold.element()
     }
 }
 
@@ -80,26 +72,14 @@ impl<T> Deref for Shared<T> {
     type Target = T;
 
     fn deref(&self) -> &T {
-        // SAFETY: the handle keeps the payload alive.
-        unsafe { self.element.payload() }
+        // SAFETY: the value is a `T`.
+        unsafe { self.hold.value() }
     }
 }
 
 impl<T> Clone for Shared<T> {
     fn clone(&self) -> Self {
-        self.element.count();
-        Self { element: self.element, owner: false, shares: PhantomData }
-    }
-}
-
-impl<T> Drop for Shared<T> {
-    fn drop(&mut self) {
-        if self.owner {
-            // SAFETY: we own it, and whoever linked it has promised that it is unlinked.
-            pool::with_default(|pool| unsafe { pool.release_calmly(self.element) });
-        } else {
-            self.element.uncount();
-        }
+        Self { hold: self.hold.clone(), shares: PhantomData }
     }
 }
 

@@ -1,11 +1,13 @@
 //! The simplest descriptor, and a model of a word.
 #![allow(dead_code, unreachable_pub, reason = "each test program uses a part")]
 
-use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, OnceLock};
 
 use waitless_reclaim::rc::{
-    Contents, Descriptor, Pooled, TooDeep, Watch, Word, Words, get_descriptor,
+    Contents, Descriptor, Pooled, Shared, TooDeep, Watch, Word, Words, get_descriptor,
 };
+use waitless_reclaim::sync::AtomicPtr;
 use waitless_testkit::{Model, Rng, Workload};
 
 /// Stands for its value from the moment that it is installed. Dropping it spoils the value, so
@@ -55,6 +57,41 @@ pub fn watch<D: Descriptor>(descriptor: &Pooled<D>) -> Option<Watch> {
     let watch = words[0].watch(this);
     assert!(words[0].resolve(this, 0));
     watch
+}
+
+/// A link to a shared value, as an announcement or a map's proposal has.
+#[derive(Default)]
+pub struct Link(AtomicPtr<u8>);
+
+impl Link {
+    /// Links a new value, takes it out again, and lets go of it.
+    pub fn offer(&self, value: Cargo) {
+        let shared = Shared::new(value);
+        self.0.swap(Shared::as_raw(&shared).as_ptr(), SeqCst);
+        self.0.swap(std::ptr::null_mut(), SeqCst);
+    }
+
+    pub fn watch(&self) -> Option<Shared<Cargo>> {
+        let raw = self.0.load(SeqCst);
+        // SAFETY: `offer` has a handle for as long as the value is linked.
+        unsafe { Shared::watch(raw, || self.0.load(SeqCst) == raw) }
+    }
+}
+
+/// Counts its drops, where neither loom nor the scheduler sees it.
+#[derive(Clone, Default)]
+pub struct Cargo(Arc<AtomicUsize>);
+
+impl Cargo {
+    pub fn drops(&self) -> usize {
+        self.0.load(SeqCst)
+    }
+}
+
+impl Drop for Cargo {
+    fn drop(&mut self) {
+        self.0.fetch_add(1, SeqCst);
+    }
 }
 
 /// The changes are single attempts, which do nothing if a descriptor is in the way. Each notes
