@@ -3,14 +3,15 @@
 
 mod rc_support;
 
+use std::cell::Cell;
 use std::sync::Mutex;
 
 use rc_support::{Becomes, Cargo, Link, Standing};
 use waitless_reclaim::progress::{self, Announcements, Operation, Record};
 use waitless_reclaim::rc::{
-    Contents, DescriptorPool, PoolManager, Pooled, Word, Words, get_descriptor,
+    Contents, DescriptorPool, PoolManager, Pooled, Shared, Word, Words, get_descriptor,
 };
-use waitless_reclaim::sync::{AtomicU64, Ordering::SeqCst};
+use waitless_reclaim::sync::{AtomicU64, Edge, Ordering::SeqCst, set_hook};
 use waitless_testkit::{Scenario, Strategy};
 
 /// A word that always holds a descriptor, so a read never finds a plain value.
@@ -187,6 +188,30 @@ fn a_shared_value_is_dropped_once_and_by_a_holder() {
         .bound_for("watch", 6)
         .check(|(_, offered)| assert!(offered.lock().unwrap().iter().all(|each| each.drops() == 1)))
         .run();
+}
+
+/// The holder that reached zero pauses before it closes, while a watcher joins and leaves.
+#[test]
+fn a_late_closer_keeps_the_element_from_its_next_tenant() {
+    thread_local!(static RAW: Cell<*mut u8> = const { Cell::new(std::ptr::null_mut()) });
+
+    fn overtake(edge: Edge) {
+        if edge == Edge::After {
+            set_hook(None);
+            // SAFETY: the closure stands for a load just before this step, when a handle was alive.
+            drop(unsafe { Shared::<Cargo>::watch(RAW.get(), || true) }.unwrap());
+            assert_ne!(Shared::as_raw(&Shared::new(0)).as_ptr(), RAW.get());
+        }
+    }
+
+    let cargo = Cargo::default();
+    let shared = Shared::new(cargo.clone());
+    RAW.set(Shared::as_raw(&shared).as_ptr());
+    set_hook(Some(overtake));
+    drop(shared);
+    assert_eq!(cargo.drops(), 1);
+    let tenants = Vec::from_iter((0..200).map(Shared::new));
+    assert!(tenants.iter().any(|tenant| Shared::as_raw(tenant).as_ptr() == RAW.get()));
 }
 
 /// Reads a counter that stays still for two loads, which a harassed thread never sees alone.
