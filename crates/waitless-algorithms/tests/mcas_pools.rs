@@ -23,7 +23,13 @@ fn large_snapshots_beside_writers_need_one_element_for_each_word() {
                 }
             });
         }
-        (0..SNAPSHOTS).for_each(|_| drop(words.snapshot()));
+        // Only count those that had a writer beside them.
+        let (mut last, mut contended) = (words.snapshot(), 0);
+        while contended < SNAPSHOTS {
+            let next = words.snapshot();
+            contended += usize::from(next != last);
+            last = next;
+        }
         done.store(true, SeqCst);
     });
     let elements = PoolManager::global().allocated();
