@@ -8,10 +8,10 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, mpsc};
 use std::thread;
 
-use rc_support::{Becomes, Standing};
+use rc_support::{Becomes, Standing, watch};
 use waitless_reclaim::rc::{
-    Contents, Descriptor, DescriptorPool, MAX_ALIGN, MAX_SIZE, PoolManager, Pooled, TooDeep, Watch,
-    Word, Words, get_descriptor,
+    Contents, Descriptor, DescriptorPool, MAX_ALIGN, MAX_SIZE, PoolManager, Pooled, Shared,
+    TooDeep, Word, Words, get_descriptor,
 };
 use waitless_testkit::CountingAllocator;
 
@@ -72,16 +72,6 @@ impl Drop for Spy {
     fn drop(&mut self) {
         self.0.note("drop");
     }
-}
-
-/// Watches `descriptor` in a word that it then leaves.
-fn watch<D: Descriptor>(descriptor: &Pooled<D>) -> Option<Watch> {
-    let (words, this) = (Words::new(1), Pooled::marked(descriptor));
-    // SAFETY: it is resolved below.
-    unsafe { words[0].install(Contents::of(0), this) }.unwrap();
-    let watch = words[0].watch(this);
-    assert!(words[0].resolve(this, 0));
-    watch
 }
 
 #[test]
@@ -211,6 +201,25 @@ fn the_manager_takes_a_dying_pools_watched_elements() {
     let heir = manager.allocate_pool();
     heir.free(heir.get(Becomes(0)));
     assert_eq!((manager.allocated(), log.take()), (1, vec!["return", "drop"]));
+}
+
+#[test]
+fn a_shared_value_does_not_wait_for_a_thread_that_only_looks() {
+    for linked_when_it_looked in [false, true] {
+        let token = Arc::new(());
+        let shared = Shared::new(token.clone());
+        let raw = Shared::as_raw(&shared).as_ptr();
+        let mut next = None;
+        let still_linked = || {
+            drop(shared);
+            assert_eq!(Arc::strong_count(&token), 1);
+            next = Some(Shared::new(7));
+            linked_when_it_looked
+        };
+        // SAFETY: the closure stands for a load at its start, when the handle is alive.
+        assert!(unsafe { Shared::<Arc<()>>::watch(raw, still_linked) }.is_none());
+        assert_ne!(Shared::as_raw(&next.unwrap()).as_ptr(), raw);
+    }
 }
 
 #[test]

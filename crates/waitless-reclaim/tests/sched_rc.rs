@@ -3,12 +3,15 @@
 
 mod rc_support;
 
+use std::cell::Cell;
 use std::sync::Mutex;
 
-use rc_support::{Becomes, Standing};
+use rc_support::{Becomes, Cargo, Link, Standing};
 use waitless_reclaim::progress::{self, Announcements, Operation, Record};
-use waitless_reclaim::rc::{Contents, PoolManager, Pooled, Word, Words, get_descriptor};
-use waitless_reclaim::sync::{AtomicU64, Ordering::SeqCst};
+use waitless_reclaim::rc::{
+    Contents, DescriptorPool, PoolManager, Pooled, Shared, Word, Words, get_descriptor,
+};
+use waitless_reclaim::sync::{AtomicU64, Edge, Ordering::SeqCst, set_hook};
 use waitless_testkit::{Scenario, Strategy};
 
 /// A word that always holds a descriptor, so a read never finds a plain value.
@@ -137,6 +140,78 @@ fn getting_and_freeing_survive_frozen_threads() {
         .stall(9)
         .bound(100)
         .run();
+}
+
+/// A manager with `count` batches of one element.
+fn stocked(count: usize) -> PoolManager {
+    let manager = PoolManager::new();
+    drop(Vec::from_iter((0..count).map(|_| DescriptorPool::prefilled::<Becomes>(&manager, 1))));
+    manager
+}
+
+#[test]
+fn no_schedule_makes_a_pool_allocate_beside_spares() {
+    const SPARES: usize = 7;
+    Scenario::new("rc spares", || stocked(SPARES))
+        .threads(3, |manager, turn| {
+            let pool = manager.allocate_pool();
+            let descriptor = turn.op("get", || pool.get(Becomes(0)));
+            pool.free(descriptor);
+            turn.op("offload", || pool.offload());
+        })
+        .stall(6)
+        .bound(40)
+        .check(|manager| {
+            assert_eq!(manager.allocated(), SPARES);
+            drop(DescriptorPool::prefilled::<Becomes>(&manager, SPARES));
+            assert_eq!(manager.allocated(), SPARES, "an element was lost");
+        })
+        .run();
+}
+
+#[test]
+fn a_shared_value_is_dropped_once_and_by_a_holder() {
+    Scenario::new("rc shared", <(Link, Mutex<Vec<Cargo>>)>::default)
+        .thread(|(link, offered), turn| {
+            let cargo = Cargo::default();
+            let ours = cargo.clone();
+            offered.lock().unwrap().push(cargo);
+            turn.op("offer", || link.offer(ours));
+        })
+        .threads(2, |(link, _), turn| {
+            let held = turn.op("watch", || link.watch());
+            assert!(held.as_ref().is_none_or(|cargo| cargo.drops() == 0));
+            turn.op("let go", || drop(held));
+        })
+        .stall(5)
+        .bound(60)
+        .bound_for("watch", 6)
+        .check(|(_, offered)| assert!(offered.lock().unwrap().iter().all(|each| each.drops() == 1)))
+        .run();
+}
+
+/// The holder that reached zero pauses before it closes, while a watcher joins and leaves.
+#[test]
+fn a_late_closer_keeps_the_element_from_its_next_tenant() {
+    thread_local!(static RAW: Cell<*mut u8> = const { Cell::new(std::ptr::null_mut()) });
+
+    fn overtake(edge: Edge) {
+        if edge == Edge::After {
+            set_hook(None);
+            // SAFETY: the closure stands for a load just before this step, when a handle was alive.
+            drop(unsafe { Shared::<Cargo>::watch(RAW.get(), || true) }.unwrap());
+            assert_ne!(Shared::as_raw(&Shared::new(0)).as_ptr(), RAW.get());
+        }
+    }
+
+    let cargo = Cargo::default();
+    let shared = Shared::new(cargo.clone());
+    RAW.set(Shared::as_raw(&shared).as_ptr());
+    set_hook(Some(overtake));
+    drop(shared);
+    assert_eq!(cargo.drops(), 1);
+    let tenants = Vec::from_iter((0..200).map(Shared::new));
+    assert!(tenants.iter().any(|tenant| Shared::as_raw(tenant).as_ptr() == RAW.get()));
 }
 
 /// Reads a counter that stays still for two loads, which a harassed thread never sees alone.
