@@ -159,3 +159,33 @@ fn a_warm_operation_allocates_nothing_on_the_slow_path() {
     all();
     assert_eq!(ALLOCATOR.measure_thread(all).1.allocations, 0);
 }
+
+#[test]
+fn a_cell_keeps_few_large_values_and_none_once_it_is_dropped() {
+    let _alone = ALONE.lock();
+    let cell = Cell::new(Vec::new());
+    (0..100_000).for_each(|_| cell.store(Vec::new()));
+    let (mut cell, usage) = ALLOCATOR.measure_thread(|| {
+        for n in 0..200_u8 {
+            let (seen, mut operation) = (cell.load(), Mcas::new());
+            operation.replace(&seen, std::hint::black_box(vec![n | 1; 1 << 20])).unwrap();
+            assert!(operation.execute());
+        }
+        Some(cell)
+    });
+    assert!(usage.peak < 40 << 20, "{usage:?}");
+    let ((), freed) = ALLOCATOR.measure_thread(|| drop(cell.take()));
+    assert!(usage.live + freed.live < 64 << 10, "{usage:?}, {freed:?}");
+}
+
+#[test]
+fn a_cell_keeps_to_its_hard_limit_and_reclaims_for_other_threads() {
+    let _alone = ALONE.lock();
+    let drops = waitless_testkit::Drops::new();
+    let cell = Cell::with_garbage_limit(drops.track(0), 5);
+    let write = || (0..5000).for_each(|n| cell.store(drops.track(n)));
+    thread::scope(|scope| (0..3).for_each(|_| _ = scope.spawn(write)));
+    assert!(drops.live() <= 6);
+    cell.reclaim();
+    assert_eq!(drops.live(), 1);
+}

@@ -1,4 +1,4 @@
-//! The slow path uses the thread's descriptor pool, and so runs other people's hooks and destructors.
+//! The slow path takes its records from a pool, and must not run other people's destructors there.
 #![cfg(not(waitless_loom))]
 
 mod common;
@@ -45,6 +45,18 @@ impl Drop for Mine {
     }
 }
 
+struct Plain;
+
+impl Descriptor for Plain {
+    fn complete(&self, _: &rc::Word, _: Contents) -> Result<(), TooDeep> {
+        unreachable!("it is in no word")
+    }
+
+    fn logical_value(&self, _: &rc::Word) -> u64 {
+        unreachable!("it is in no word")
+    }
+}
+
 /// All keys collide, and comparing two different ones runs the hook.
 struct Key(u64);
 
@@ -66,7 +78,7 @@ impl Hash for Key {
 }
 
 #[test]
-fn a_strangers_panic_does_not_free_an_entry_that_a_request_has_linked() {
+fn a_request_leaves_a_strangers_descriptor_alone() {
     let (drops, losses) = (Drops::new(), Cell::new(FAST_ATTEMPTS + 3));
     let map = Rc::new(HashMap::<Key, Tracked, _>::with_hasher(Masked(0)));
     map.insert(Key(0), drops.track(0));
@@ -85,8 +97,11 @@ fn a_strangers_panic_does_not_free_an_entry_that_a_request_has_linked() {
     let result = panic::catch_unwind(AssertUnwindSafe(insert));
     HOOK.take();
     map.reclaim();
-    assert_eq!(drops.live(), 2, "the map's two values are alive, and the descriptor is gone");
+    assert!(ARMED.get(), "the insertion never reached the slow path");
+    assert_eq!(drops.live(), 3, "the map's two values are alive, and so is the descriptor");
     assert_eq!((result.ok(), map.len()), (Some(true), 2));
     drop(map);
+    let free_another = || drop(rc::get_descriptor(Plain));
+    assert!(panic::catch_unwind(free_another).is_err());
     drops.assert_all_dropped();
 }

@@ -234,7 +234,7 @@ impl<K: Eq, V> RawMap<K, V> {
     /// Announces the insertion of `fresh`. If it is not linked, its value comes back.
     fn request_link(&self, action: Action, fresh: Fresh<K, V>) -> (Option<Held<K, V>>, Option<V>) {
         // This must not unwind, as a helper may have linked `fresh`. An attempt catches the panics
-        // of `Eq`, and the lists of garbage and the pool contain those of destructors.
+        // of `Eq`, and the lists of garbage contain those of destructors.
         let request = self.request(action, fresh.entry().0, fresh.entry().0.hazard());
         let answer = panic::catch_unwind(AssertUnwindSafe(|| {
             // SAFETY: we are the owner.

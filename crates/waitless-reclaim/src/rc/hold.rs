@@ -52,7 +52,7 @@ impl<T: Send + Sync + 'static> Payload for Leased<T> {}
 pub(crate) struct Hold(Element);
 
 impl Hold {
-    /// Moves `value` into an element of the calling thread's pool.
+    /// Moves `value` into an element of the calling thread's pool of records.
     pub(super) fn new<T: Send + Sync + 'static>(value: T) -> Self {
         /// # Safety
         ///
@@ -63,7 +63,7 @@ impl Hold {
         }
 
         let class = const { element::class_after::<T>(LEASE_SIZE) };
-        let element = pool::with_default(|pool| pool.take_calmly(class));
+        let element = pool::with_records(|pool| pool.take(class));
         let lease = Lease { holders: AtomicUsize::new(1), drop_value: drop_value::<T> };
         // SAFETY: it is ours, empty, and has room for both.
         unsafe { element.fill(Leased { lease, value: MaybeUninit::new(value) }) };
@@ -144,7 +144,7 @@ impl Drop for Hold {
             return element.uncount();
         }
         // SAFETY: closing made the element ours, and with no holder it is linked nowhere.
-        let _free = OnExit(|| pool::with_default(|pool| unsafe { pool.release_calmly(element) }));
+        let _free = OnExit(|| pool::with_records(|pool| unsafe { pool.release(element) }));
         // SAFETY: the function is for this value, which nobody can reach any more.
         element.write_room(|room| unsafe { drop_value(room.add(LEASE_SIZE)) });
     }

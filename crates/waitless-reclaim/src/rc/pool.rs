@@ -11,7 +11,6 @@ use super::on_exit::OnExit;
 use super::stock::Stock;
 use super::{Descriptor, PoolManager, Pooled};
 use crate::thread::{PerThread, Thread};
-use crate::unwind;
 
 /// How many watched elements a call examines of the pool's own, and how many of the manager's.
 const SWEEP: usize = 2;
@@ -119,8 +118,7 @@ impl<'m> DescriptorPool<'m> {
     #[inline]
     #[doc(alias = "get_descriptor", alias = "get_safe_elements")]
     pub fn get<D: Descriptor>(&self, descriptor: D) -> Pooled<D> {
-        let class = const { class_of::<D>() };
-        let element = self.pop(class).unwrap_or_else(|| self.refill(class));
+        let element = self.take(const { class_of::<D>() });
         // SAFETY: it is ours, empty, and of the right class.
         unsafe {
             element.fill(descriptor);
@@ -128,12 +126,10 @@ impl<'m> DescriptorPool<'m> {
         }
     }
 
-    /// An empty element, for a caller that must not be unwound by the hooks and destructors of the
-    /// unsafe list.
-    pub(super) fn take_calmly(&self, class: usize) -> Element {
-        self.pop(class)
-            .or_else(|| unwind::contain(|| self.refill(class)))
-            .unwrap_or_else(|| self.spare_or_new(class))
+    /// An empty element of `class`.
+    #[inline]
+    pub(super) fn take(&self, class: usize) -> Element {
+        self.pop(class).unwrap_or_else(|| self.refill(class))
     }
 
     #[inline]
@@ -144,10 +140,6 @@ impl<'m> DescriptorPool<'m> {
     #[cold]
     fn refill(&self, class: usize) -> Element {
         self.sweep_some();
-        self.spare_or_new(class)
-    }
-
-    fn spare_or_new(&self, class: usize) -> Element {
         self.take_spare(class).unwrap_or_else(|| self.manager.allocate(class))
     }
 
@@ -187,16 +179,15 @@ impl<'m> DescriptorPool<'m> {
         self.tidy();
     }
 
-    /// [`release_as`](Self::release_as), for any payload. Only that payload's own destructor can
-    /// unwind the caller.
+    /// [`release_as`](Self::release_as), for any payload.
     ///
     /// # Safety
     ///
     /// As there.
-    pub(super) unsafe fn release_calmly(&self, element: Element) {
+    pub(super) unsafe fn release(&self, element: Element) {
         // SAFETY: the caller's promise.
         unsafe { self.settle(element, element.erased_mut()) };
-        unwind::contain(|| self.tidy());
+        self.tidy();
     }
 
     /// Puts an element on the safe or the unsafe list, and says whether it was the safe one.
@@ -331,23 +322,36 @@ impl fmt::Debug for DescriptorPool<'_> {
     }
 }
 
-/// A seat's own pool, which passes to the seat's next holder.
-struct SeatPool(DescriptorPool<'static>);
+/// A seat's own pools, which pass to the seat's next holder.
+struct SeatPools {
+    descriptors: DescriptorPool<'static>,
+    /// Records have a pool and a manager apart, so that a lookup which asks for help never runs the
+    /// hooks or the destructor of somebody's descriptor.
+    records: DescriptorPool<'static>,
+}
 
 // SAFETY: only the seat's holder touches it.
-unsafe impl Sync for SeatPool {}
+unsafe impl Sync for SeatPools {}
 
-impl Default for SeatPool {
+impl Default for SeatPools {
     fn default() -> Self {
-        Self(PoolManager::global().allocate_pool())
+        Self {
+            descriptors: PoolManager::global().allocate_pool(),
+            records: RECORDS.allocate_pool(),
+        }
     }
 }
 
-crate::global! { static POOLS: ManuallyDrop<PerThread<SeatPool>> = ManuallyDrop::new(PerThread::new()); }
+crate::global! { static RECORDS: ManuallyDrop<PoolManager> = ManuallyDrop::new(PoolManager::new()); }
+crate::global! { static POOLS: ManuallyDrop<PerThread<SeatPools>> = ManuallyDrop::new(PerThread::new()); }
 
 #[inline]
 pub(crate) fn with_default<R>(work: impl FnOnce(&DescriptorPool<'static>) -> R) -> R {
-    Thread::with(|me| work(&POOLS.mine(me).0))
+    Thread::with(|me| work(&POOLS.mine(me).descriptors))
+}
+
+pub(super) fn with_records<R>(work: impl FnOnce(&DescriptorPool<'static>) -> R) -> R {
+    Thread::with(|me| work(&POOLS.mine(me).records))
 }
 
 /// [`DescriptorPool::get`] on the calling thread's own pool. Wait-free.

@@ -12,9 +12,6 @@ use super::element::Element;
 /// handle to go drops the value, there and then. A thread that only finds the link stale has no part
 /// in that.
 ///
-/// The pool runs strangers' hooks and destructors on the way, but their panics go no further than the
-/// panic hook: a helper may have published something that unwinding would free.
-///
 /// Shared between the waitless crates; not public API.
 #[doc(hidden)]
 pub struct Shared<T> {
