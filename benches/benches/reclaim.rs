@@ -9,9 +9,11 @@ use std::thread;
 use std::time::Duration;
 
 use seize::Guard as _;
-use waitless::reclaim::hp::AtomicBox;
+use waitless::algorithms::mcas;
+use waitless::containers::HashMap;
+use waitless::reclaim::hp::{AtomicBox, parts};
 use waitless::reclaim::rc::{self, Contents, Descriptor, PoolManager, TooDeep, Word};
-use waitless_benches::{Suite, Work, bars, on_threads, timed};
+use waitless_benches::{STEADY, Suite, Work, bars, steady, timed};
 
 /// A shared, replaceable value. Each read takes and drops its own guard.
 trait Cell<T>: Sync {
@@ -115,14 +117,17 @@ const EACH: u64 = 1_000_000;
 /// Each thread stores once in `period` operations, or never, and checks what it loads.
 fn mix<C: Cell<[u64; 2]>>(threads: usize, period: Option<u64>) -> impl FnMut() -> Duration {
     let cell = C::new([0, !0]);
-    let (rounds, loads) = period.map_or((1, EACH), |period| (EACH / period, period - 1));
+    let (rounds, loads) = period.map_or((1, 1000), |period| (1000 / period, period - 1));
     move || {
-        on_threads(threads, |_| {
-            for round in 0..rounds {
-                (0..loads).for_each(|_| assert!(cell.read(|pair| pair[0] == !pair[1])));
-                if period.is_some() {
-                    cell.write([round, !round]);
+        steady(threads, |_| {
+            || {
+                for round in 0..rounds {
+                    (0..loads).for_each(|_| assert!(cell.read(|pair| pair[0] == !pair[1])));
+                    if period.is_some() {
+                        cell.write([round, !round]);
+                    }
                 }
+                1000
             }
         })
     }
@@ -156,22 +161,84 @@ impl Drop for Counted {
     }
 }
 
-fn stalled_reader() -> String {
-    let counter = || &*Box::leak(Box::default());
-    let mut table =
-        String::from("| 10 million stores past a stalled reader | old values alive |\n|---|--:|\n");
-    let counts = [
+fn counter() -> &'static AtomicUsize {
+    Box::leak(Box::default())
+}
+
+type Large = (Counted, Vec<u8>);
+
+/// The most MiB alive at once, as one thread writes a million empty values and then 2,000 of 1 MiB.
+fn large_values(write: impl Fn(Large)) -> usize {
+    let (small, large) = (counter(), counter());
+    (0..1_000_000).for_each(|_| write((Counted::new(small), Vec::new())));
+    let alive = (0..2_000).map(|_| {
+        let value = (Counted::new(large), black_box(vec![1; 1 << 20]));
+        let alive = large.load(Relaxed);
+        write(value);
+        alive
+    });
+    alive.max().expect("there were writes")
+}
+
+fn garbage_figures() -> String {
+    let stalled = [
         ("waitless", garbage::<AtomicBox<_>>(counter())),
         ("arc-swap", garbage::<arc_swap::ArcSwap<_>>(counter())),
         ("haphazard", garbage::<haphazard::AtomicPtr<_>>(counter())),
         ("seize", garbage::<Seize<_>>(counter())),
         ("crossbeam-epoch", garbage::<crossbeam_epoch::Atomic<_>>(counter())),
     ];
-    for (name, alive) in counts {
-        let _ = writeln!(table, "| {name} | {alive} |");
+    let first = || (Counted::new(counter()), Vec::new());
+    let (boxed, cell) = (AtomicBox::new(first()), mcas::Cell::new(first()));
+    let (ours, papaya, dashmap) = (HashMap::new(), papaya::HashMap::new(), dashmap::DashMap::new());
+    let swap = arc_swap::ArcSwap::from_pointee(first());
+    let large = [
+        ("waitless HashMap", large_values(|value| _ = ours.insert(0, value))),
+        ("waitless AtomicBox", large_values(|value| boxed.store(value))),
+        ("waitless Cell", large_values(|value| cell.store(value))),
+        ("papaya", large_values(|value| _ = papaya.pin().insert(0, value))),
+        ("dashmap", large_values(|value| _ = dashmap.insert(0, value))),
+        ("arc-swap", large_values(|value| swap.store(Arc::new(value)))),
+    ];
+    let (mut text, mut plotted) = (String::new(), Vec::new());
+    for (heading, label, counts) in [
+        (
+            "10 million stores past a stalled reader | old values alive",
+            "stalled reader",
+            &stalled[..],
+        ),
+        ("1 MiB values, after a million small ones | most MiB alive", "1 MiB values", &large[..]),
+    ] {
+        let _ = writeln!(text, "| {heading} |\n|---|--:|");
+        for (name, alive) in counts {
+            let _ = writeln!(text, "| {name} | {alive} |");
+            plotted.push((format!("{label}: {name}"), *alive as f64));
+        }
+        text += "\n";
     }
-    let plotted = counts.map(|(name, alive)| (name.to_owned(), alive as f64));
-    table + "\n" + &bars("garbage", "Old values alive past a stalled reader", "", &plotted)
+    text + &bars("garbage", "Values alive", "", &plotted)
+}
+
+/// Barriers and writes a second, with each thread storing into a box of its own as fast as it can.
+fn barrier_rates() -> String {
+    let mut table =
+        String::from("| writers | barriers a second | stores for each barrier |\n|--:|--:|--:|\n");
+    for writers in [1, 2, 16] {
+        let (stores, before) = (AtomicUsize::new(0), parts::barriers());
+        let start = |_| {
+            let (cell, stores) = (AtomicBox::new(0), &stores);
+            move || {
+                (0..1000).for_each(|number: u64| cell.store(number));
+                stores.fetch_add(1000, Relaxed);
+                1000
+            }
+        };
+        let time = timed(|| [(); 5].map(|()| steady(writers, start)));
+        let barriers = (parts::barriers() - before) as f64;
+        let (rate, each) = (barriers / time.as_secs_f64(), stores.into_inner() as f64 / barriers);
+        let _ = writeln!(table, "| {writers} | {rate:.0} | {each:.0} |");
+    }
+    table
 }
 
 struct Becomes([u64; 4]);
@@ -197,10 +264,7 @@ fn main() {
     for threads in [1, 2] {
         for (stores, period) in [(0, None), (1, Some(100)), (10, Some(10))] {
             let outcome = suite
-                .row(
-                    format!("AtomicBox, {stores}% stores, {threads} threads"),
-                    Work::Ops(threads as u64 * EACH),
-                )
+                .row(format!("AtomicBox, {stores}% stores, {threads} threads"), STEADY)
                 .with("waitless", mix::<AtomicBox<_>>(threads, period))
                 .with("arc-swap", mix::<arc_swap::ArcSwap<_>>(threads, period))
                 .with("crossbeam-epoch", mix::<crossbeam_epoch::Atomic<_>>(threads, period))
@@ -231,6 +295,7 @@ fn main() {
         .with("waitless", || make_and_drop(rc::get_descriptor, drop))
         .with("Box", || make_and_drop(Box::new, drop))
         .run();
-    suite.figure("garbage", stalled_reader);
+    suite.figure("garbage", garbage_figures);
+    suite.figure("barriers", barrier_rates);
     suite.finish();
 }

@@ -12,4 +12,4 @@ mod threads;
 
 pub use plot::bars;
 pub use suite::{Outcome, Row, Suite, Work, geometric_mean, is_quick, timed};
-pub use threads::on_threads;
+pub use threads::{STEADY, on_threads, steady};

@@ -100,7 +100,7 @@ fn a_small_map_stays_small() {
 fn a_map_pays_only_for_the_threads_that_use_it() {
     let _alone = alone();
     let written = || {
-        let map = HashMap::from_iter([(0, 0), (0, 1)]);
+        let map: HashMap<_, _> = HashMap::from_iter([(0, 0), (0, 1)]);
         weigh(map)
     };
     let first = written();

@@ -24,6 +24,7 @@ pages! {
     guarantees "docs/guarantees.md"
     log_scanner "docs/log-scanner.md"
     log "docs/log.md"
+    memory "docs/memory.md"
     migrating "docs/migrating.md"
     names "docs/names.md"
     performance "docs/performance.md"

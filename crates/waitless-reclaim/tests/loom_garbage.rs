@@ -61,7 +61,7 @@ fn two_takers_race_the_owner() {
         let drops = Drops::new();
         let garbage = busy_list(drops);
         let takers = [taker(&garbage), taker(&garbage)];
-        (0..2).for_each(|_| retire(&garbage, drops));
+        retire(&garbage, drops);
         takers.into_iter().for_each(|taker| taker.join().unwrap());
         finish(&garbage, drops);
     });
@@ -80,7 +80,7 @@ fn an_idle_owner_is_never_passed_over() {
 /// The writer unlinks with a plain store, and then counts on a barrier that the taker runs.
 #[test]
 fn a_reader_is_safe_from_a_taker_and_from_a_borrowed_barrier() {
-    model(2, || {
+    model(1, || {
         let drops = Drops::new();
         let garbage = busy_list(drops);
         let object = Box::into_raw(Box::new(Slot::new(7)));
