@@ -189,3 +189,20 @@ fn a_cell_keeps_to_its_hard_limit_and_reclaims_for_other_threads() {
     cell.reclaim();
     assert_eq!(drops.live(), 1);
 }
+
+#[test]
+fn two_unused_values_that_panic_do_not_abort() {
+    struct Bomb(bool);
+
+    impl Drop for Bomb {
+        fn drop(&mut self) {
+            assert!(!self.0, "a destructor panics");
+        }
+    }
+
+    let _alone = ALONE.lock();
+    let cells = [Cell::new(Bomb(false)), Cell::new(Bomb(false))];
+    let (guards, mut operation) = (cells.each_ref().map(Cell::load), Mcas::new());
+    guards.iter().for_each(|guard| _ = operation.replace(guard, Bomb(true)).unwrap());
+    assert!(std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| drop(operation))).is_err());
+}

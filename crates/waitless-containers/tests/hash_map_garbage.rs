@@ -44,6 +44,7 @@ fn weigh<T>(map: T) -> isize {
 fn large_values_do_not_pile_up_even_after_small_ones() {
     let _alone = alone();
     let map = HashMap::with_capacity(100_000);
+    (0..10_000).for_each(|key| _ = map.insert(key, Vec::new()));
     for small in [0, 100_000, 100_007, 100_500] {
         (0..small).for_each(|key| _ = map.insert(key % 100, Vec::new()));
         let large = || (0..150).for_each(|n| _ = map.insert(0, black_box(vec![n | 1_u8; 1 << 20])));
@@ -144,6 +145,40 @@ fn a_great_many_refs_cost_only_their_own_size() {
     map.reclaim();
     drops.assert_all_dropped();
     assert!(weigh(map) < 4 << 10);
+}
+
+#[test]
+fn refs_to_the_same_keys_take_no_memory_and_are_no_accessors() {
+    let _alone = alone();
+    let map: HashMap<_, _> = (0..10).map(|key| (key, key)).collect();
+    let mut refs = Vec::with_capacity(100_000);
+    let join = || refs.extend((0..100_000).map(|n| map.get(&(n % 10))));
+    assert!(ALLOCATOR.measure_thread(join).1.live < 4 << 10);
+    assert!(map.try_remove(&0).is_ok());
+    let mut accessors: Vec<_> = (0..8192).map(|_| map.access(&1)).collect();
+    drop(refs);
+    while let Some(_last) = accessors.pop() {
+        assert!(accessors.len() % 512 != 511 || map.try_remove(&1).is_err());
+    }
+    assert!(map.try_remove(&1).is_ok());
+}
+
+#[test]
+fn a_thread_that_only_adds_keys_drops_what_it_removed_before() {
+    let (_alone, drops, map) = (alone(), Drops::new(), HashMap::new());
+    map.insert(0, Some(drops.track(0)));
+    map.remove(&0);
+    (0..200).for_each(|key| _ = map.insert(key, None));
+    drops.assert_all_dropped();
+}
+
+#[test]
+fn many_maps_in_turn_share_barriers() {
+    let (_alone, barriers) = (alone(), waitless_reclaim::hp::parts::barriers);
+    let maps: Vec<_> = (0..1000).map(|_| HashMap::new()).collect();
+    let round = || maps.iter().for_each(|map| _ = map.insert(0, String::new()));
+    let fewest = (0..50).map(|_| (barriers(), round(), barriers())).skip(1);
+    assert!(fewest.map(|(before, (), after)| after - before).min() < Some(500));
 }
 
 thread_local!(static DROPPED_HERE: Cell<usize> = const { Cell::new(0) });

@@ -21,7 +21,11 @@ fn leak<T>(value: T) -> *mut T {
 }
 
 fn forever<T>(value: T) -> &'static AtomicBox<T> {
-    Box::leak(Box::new(AtomicBox::new(value)))
+    // The leak checker must still find it.
+    static KEPT: std::sync::Mutex<Vec<usize>> = std::sync::Mutex::new(Vec::new());
+    let cell = Box::leak(Box::new(AtomicBox::new(value)));
+    KEPT.lock().unwrap().push(std::ptr::from_ref(cell).addr());
+    cell
 }
 
 /// Runs a closure when it is dropped.

@@ -261,3 +261,16 @@ fn destructors_that_write_to_one_box_after_another_do_not_recurse() {
         drops.assert_all_dropped();
     });
 }
+
+#[test]
+fn a_node_is_reused_only_for_a_value_of_its_layout() {
+    #[repr(align(32))]
+    struct Aligned(#[expect(dead_code)] u8);
+
+    let (plain, aligned) = (AtomicBox::new([0_u64; 7]), AtomicBox::new(Aligned(0)));
+    for round in 0..20_000 {
+        (0..round % 3).for_each(|_| plain.store([round; 7]));
+        aligned.store(Aligned(0));
+        assert!(std::ptr::from_ref(std::hint::black_box(&*aligned.load())).is_aligned());
+    }
+}

@@ -65,7 +65,8 @@ impl Operation for Load {
 ///
 /// A replaced value is dropped exactly once, after its guards are gone: by
 /// [that write or a later one](waitless_reclaim::hp#when-a-value-is-dropped), by
-/// [`reclaim`](Self::reclaim), or at the latest with the cell.
+/// [`reclaim`](Self::reclaim), or at the latest with the cell. Only an
+/// [`hp::reclaim`](waitless_reclaim::hp::reclaim) that has already taken it can drop it a moment later.
 ///
 /// # Progress
 ///

@@ -31,7 +31,13 @@ impl Drop for Replacement {
     fn drop(&mut self) {
         if self.offers.get() == 0 {
             // SAFETY: it was never a cell's value, and late helpers never follow the address.
-            unsafe { (self.free)(self.new) };
+            let free = || unsafe { (self.free)(self.new) };
+            // A second panic, while the first unwinds, would abort.
+            if std::thread::panicking() {
+                waitless_reclaim::hp::parts::contain(free);
+            } else {
+                free();
+            }
         }
     }
 }

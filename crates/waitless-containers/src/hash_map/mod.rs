@@ -199,7 +199,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
     ///
     /// # Panics
     ///
-    /// If the entry already has 50 million accessors.
+    /// If the entry already has 50 million accessors. Once it has had some 4,000 at a time, less one
+    /// for each thread, a [`Ref`] that was taken before then may count as 4,096 accessors.
     ///
     /// # Examples
     ///

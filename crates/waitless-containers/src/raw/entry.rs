@@ -10,24 +10,27 @@ use std::ptr::NonNull;
 use waitless_reclaim::hp::Hazard;
 use waitless_reclaim::hp::parts::{Hold, Item, contain};
 use waitless_reclaim::sync::{self, AtomicU64, AtomicUsize, Ordering, Slot};
+use waitless_reclaim::thread::seats;
 
 use super::word::Word;
 use crate::unwind::drop_pairs;
 
-// The state word has the hash in its top 35 bits, and below that:
+// The state word has the hash in its top 33 bits, and below that:
 /// `try_remove` took the entry, so no accessor may start.
-const KILLED: u64 = 1 << 28;
+const KILLED: u64 = 1 << 30;
 /// Both the entry and a lease own the key, and the second to finish drops it.
-const LEASED: u64 = 1 << 27;
-/// The number of accessors.
-const ACCESSORS: u64 = LEASED - ACCESSOR;
-const ACCESSOR: u64 = 2;
-/// The number of `Ref`s that have no hazard slot.
-const LENT: u64 = ACCESSOR - 1;
+const LEASED: u64 = 1 << 29;
+/// The accessors may have run over into the count of `Ref`s, which now stand for accessors too.
+const CROWDED: u64 = 1 << 28;
+/// One for each accessor, and `Hold::UNIT` for each `Ref` that has no hazard slot.
+const COUNTS: u64 = CROWDED - 1;
+const ACCESSORS: u64 = Hold::UNIT - 1;
+/// `Ref`s leave this much of the counts to accessors.
+const RESERVED: u64 = 1 << 26;
 /// The rest of the range absorbs the increments of threads that are about to back out.
 pub(crate) const MAX_ACCESSORS: u64 = 50_000_000;
 
-/// The 35 bits of a hash that the map uses: 28 to pick a line, and then a fingerprint.
+/// The 33 bits of a hash that the map uses: up to 28 to pick a line, and a fingerprint.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct ShortHash(u64);
 
@@ -134,7 +137,8 @@ impl<K, V> Entry<K, V> {
         // ORDERING: SeqCst pairs with the increment in `Held::count`, and acquires from the
         // decrement in `Counted::drop`.
         // SAFETY: see the type.
-        unsafe { self.state() }.load(Ordering::SeqCst) & ACCESSORS != 0
+        let state = unsafe { self.state() }.load(Ordering::SeqCst);
+        state & if state & CROWDED == 0 { ACCESSORS } else { COUNTS } != 0
     }
 
     pub(super) unsafe fn kill(self) {
@@ -205,7 +209,7 @@ unsafe impl<K, V> Item for Entry<K, V> {
         sync::seq_cst_gap();
         // ORDERING: as in `has_accessors`; it also acquires from the Release that ends a `Hold`.
         // SAFETY: the list owns the entry.
-        unsafe { self.state() }.load(Ordering::SeqCst) & (ACCESSORS | LENT) != 0
+        unsafe { self.state() }.load(Ordering::SeqCst) & COUNTS != 0
     }
 
     /// A frozen word stands for an entry with no value. Each destructor is contained on its own,
@@ -405,20 +409,26 @@ impl<K, V> Held<K, V> {
     /// The entry in the form that a user may keep any number of.
     #[inline(always)]
     pub(crate) fn lend(self) -> Lent<K, V> {
+        let has_room = |state| state & (CROWDED | COUNTS) < COUNTS - RESERVED;
         // SAFETY: the hazard protects it, and `is_counted` looks at these bits.
-        let hold = unsafe { self.hazard.into_hold(self.entry.state(), LENT) };
+        let hold = unsafe { self.hazard.into_hold(self.entry.state(), has_room) };
         Lent { entry: self.entry, _hold: hold }
     }
 
     /// A count that outlasts the hazard. A reclaimer reads hazards first, so it sees one or the other.
     pub(crate) fn count(&self) -> Counted<K, V> {
-        // ORDERING: SeqCst pairs with the load in `has_accessors`.
         // SAFETY: the hazard protects it.
-        let before = unsafe { self.entry.state() }.fetch_add(ACCESSOR, Ordering::SeqCst);
+        let state = unsafe { self.entry.state() };
+        // ORDERING: SeqCst pairs with the load in `has_accessors`.
+        // Every other thread may be about to add one as well.
+        if (state.load(Ordering::SeqCst) & ACCESSORS) + seats() as u64 >= ACCESSORS {
+            state.fetch_or(CROWDED, Ordering::SeqCst);
+        }
+        let before = state.fetch_add(1, Ordering::SeqCst);
         sync::seq_cst_gap();
         let counted = Counted(self.entry);
         assert!(
-            (before & ACCESSORS) / ACCESSOR < MAX_ACCESSORS,
+            before & CROWDED == 0 || before & COUNTS < MAX_ACCESSORS,
             "an entry has at most {MAX_ACCESSORS} accessors"
         );
         counted
@@ -475,6 +485,6 @@ impl<K, V> Drop for Counted<K, V> {
     fn drop(&mut self) {
         // ORDERING: SeqCst pairs with the load in `has_accessors`.
         // SAFETY: the count protects it, up to this very access.
-        unsafe { self.0.state() }.fetch_sub(ACCESSOR, Ordering::SeqCst);
+        unsafe { self.0.state() }.fetch_sub(1, Ordering::SeqCst);
     }
 }

@@ -38,6 +38,7 @@ pub(super) struct Tally {
     /// What `len` was when this seat last weighed the table.
     weighed: AtomicUsize,
     writes: AtomicUsize,
+    nudged: AtomicUsize,
 }
 
 impl Tally {
@@ -108,6 +109,12 @@ impl<K, V> RawMap<K, V> {
                 self.writers.fetch_add(1, Ordering::Release);
             }
             self.rare.visitor(me).nudge(Limits::NONE);
+            // A thread that has only added keys since last time has had no occasion to drop any.
+            let len = tally.len.load(Ordering::Relaxed);
+            if len.wrapping_sub(tally.nudged.load(Ordering::Relaxed)) == NUDGE_EVERY {
+                self.entries.writer(me).nudge(Self::entry_limits(table.lines()));
+            }
+            tally.nudged.store(len, Ordering::Relaxed);
         }
         if change == 0 {
             return;

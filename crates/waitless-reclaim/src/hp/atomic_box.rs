@@ -13,7 +13,8 @@ use super::{GuardedPtr, Hazard};
 ///
 /// A reader gets a [`Guard`], which keeps that one value alive. A replaced value is dropped
 /// [by that store or a later one](super#when-a-value-is-dropped), by [`reclaim`](Self::reclaim), or
-/// at the latest with the box.
+/// at the latest with the box. Only an [`hp::reclaim`](super::reclaim) that has already taken it, on
+/// another thread, can drop it a moment later.
 ///
 /// # Progress
 ///
@@ -99,9 +100,10 @@ impl<T: Send + 'static> AtomicBox<T> {
     /// Replaces the value.
     #[inline]
     pub fn store(&self, value: T) {
-        let old = self.node.swap(self.old.node(value).as_ptr());
-        // SAFETY: a box always holds a node, and our swap unlinked it.
-        unsafe { self.old.retire(NonNull::new_unchecked(old)) };
+        // SAFETY: a box always holds a node, and our swap unlinks it.
+        unsafe {
+            self.old.replace(value, |new| NonNull::new_unchecked(self.node.swap(new.as_ptr())));
+        }
     }
 
     /// Replaces the value, and returns the old one.

@@ -101,18 +101,18 @@ impl Hazard {
     }
 
     /// The same protection, for a guard that its user may keep beside any number of others. The first
-    /// few keep their slots. The rest are counted in the bits `mask` of `count`, where they cost a
-    /// scan nothing.
+    /// few keep their slots. The rest add [`Hold::UNIT`] to `count`, if it `has_room`, and there they
+    /// cost a scan nothing.
     ///
     /// # Safety
     ///
-    /// `mask` must be a run of low bits, and `count` must lie in the protected object. Whoever frees
-    /// that must wait until, after a scan that missed it, an `Acquire` load finds those bits zero.
+    /// `count` must lie in the protected object. Whoever frees that must wait until, after a scan that
+    /// missed it, an `Acquire` load finds every unit gone.
     #[doc(hidden)]
     #[inline(always)]
-    pub unsafe fn into_hold(self, count: &AtomicU64, mask: u64) -> Hold {
+    pub unsafe fn into_hold(self, count: &AtomicU64, has_room: fn(u64) -> bool) -> Hold {
         // SAFETY: the caller's promise.
-        Hold { _claim: unsafe { self.slot.into_count(count, mask) } }
+        Hold { _claim: unsafe { self.slot.into_count(count, has_room) } }
     }
 
     /// Gives up the slot and `protected`, which it holds, as one word that an atomic can carry to
@@ -153,4 +153,9 @@ impl Default for Hazard {
 #[must_use = "the protection ends when this is dropped"]
 pub struct Hold {
     _claim: Claim,
+}
+
+impl Hold {
+    /// What one adds to a count. The bits below are the object's own.
+    pub const UNIT: u64 = super::slots::UNIT;
 }

@@ -5,7 +5,7 @@ use std::mem::needs_drop;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::{self, NonNull};
 
-use super::list::{Limits, List};
+use super::list::{Limits, List, Writer};
 use super::roster::Gate;
 use super::shared::{self, Enrolled};
 use super::{Hazard, Retired, hazard::Hold};
@@ -27,8 +27,10 @@ pub struct Node<T> {
 
 impl<T> Node<T> {
     /// Nobody can tell when such a value is dropped, and a batch of them is small. So all boxes leave
-    /// them on the shared list, and need no list of their own.
-    const IS_SLIGHT: bool = !needs_drop::<T>() && size_of::<T>() <= 64;
+    /// them on the shared list, and need no list of their own. All have one alignment, so any two of
+    /// one size can use the same memory.
+    const IS_SLIGHT: bool =
+        !needs_drop::<T>() && size_of::<T>() <= 64 && align_of::<Self>() == align_of::<Node<()>>();
 
     /// Moves `value` to the heap.
     #[inline]
@@ -64,7 +66,7 @@ impl<T> Node<T> {
     #[inline(always)]
     pub unsafe fn hold(node: NonNull<Self>, hazard: Hazard) -> Hold {
         // SAFETY: `release` and `free` wait for the count.
-        unsafe { hazard.into_hold(&(*node.as_ptr()).guards, u64::MAX) }
+        unsafe { hazard.into_hold(&(*node.as_ptr()).guards, |count| count < u64::MAX / 2) }
     }
 
     /// Takes the value out, and frees the node.
@@ -189,13 +191,19 @@ impl OldValues {
     /// Moves `value` to the heap: into an old node if one is free, whose value this drops.
     #[inline(always)]
     pub fn node<T>(&self, value: T) -> NonNull<Node<T>> {
-        let as_node = |old: &Retired| old.if_freed_by(Node::<T>::free);
+        match self.list::<T>() {
+            Some(list) => Thread::with(|me| Self::node_from(&list.visitor(me), value)),
+            None => Node::new(value),
+        }
+    }
+
+    #[inline(always)]
+    fn node_from<T>(writer: &Writer<'_, Retired, ()>, value: T) -> NonNull<Node<T>> {
+        let as_node = |old: &Retired| old.if_freed_by(Node::<T>::free, size_of::<Node<T>>());
         // SAFETY: what this function frees is such a node, and the list still owns it.
         let fits =
             |old: &Retired| as_node(old).is_some_and(|old| unsafe { !Node::<T>::is_counted(old) });
-        let recycle =
-            |list: &List<_>| Thread::with(|me| list.visitor(me).recycle(needs_drop::<T>(), fits));
-        let Some(old) = self.list::<T>().and_then(recycle) else { return Node::new(value) };
+        let Some(old) = writer.recycle(needs_drop::<T>(), fits) else { return Node::new(value) };
         // SAFETY: the node is ours alone now. It is empty even if the destructor panics.
         unsafe {
             let node = NonNull::new_unchecked(old.start().cast::<Node<T>>());
@@ -212,14 +220,44 @@ impl OldValues {
     /// The caller's own operation must have replaced the node, in the box that this belongs to.
     #[inline(always)]
     pub unsafe fn retire<T: Send + 'static>(&self, node: NonNull<Node<T>>) {
+        // SAFETY: the caller's promise.
+        Thread::with(|me| unsafe { Self::retire_to(&self.writer::<T>(me), node) });
+    }
+
+    /// [`node`](Self::node) and [`retire`](Self::retire), with `swap` in between.
+    ///
+    /// # Safety
+    ///
+    /// `swap` must return a node that it has replaced, in the box that this belongs to.
+    #[inline(always)]
+    pub(super) unsafe fn replace<T: Send + 'static>(
+        &self,
+        value: T,
+        swap: impl FnOnce(NonNull<Node<T>>) -> NonNull<Node<T>>,
+    ) {
+        Thread::with(
+            #[inline(always)]
+            |me| {
+                let writer = self.writer::<T>(me);
+                // SAFETY: the caller's promise.
+                unsafe { Self::retire_to(&writer, swap(Self::node_from(&writer, value))) };
+            },
+        );
+    }
+
+    #[inline(always)]
+    fn writer<'a, T>(&'a self, me: &'a Thread) -> Writer<'a, Retired, ()> {
+        // SAFETY: only `drop` ends the list.
+        self.list::<T>().unwrap_or_else(|| unsafe { self.enrol().list() }).visitor(me)
+    }
+
+    #[inline(always)]
+    unsafe fn retire_to<T>(writer: &Writer<'_, Retired, ()>, node: NonNull<Node<T>>) {
         let old = Retired::custom(node.as_ptr().cast(), size_of::<Node<T>>(), Node::<T>::free);
         // The shared list has objects of every kind.
-        let limits = || if Node::<T>::IS_SLIGHT { Limits::ANY } else { Limits::of::<T>(ROOM) };
-        // SAFETY: the caller's promise; only `drop` ends the list, when the box has no readers.
-        unsafe {
-            let list = self.list::<T>().unwrap_or_else(|| self.enrol().list());
-            Thread::with(|me| list.visitor(me).retire(old, limits));
-        }
+        let limits = || if Node::<T>::IS_SLIGHT { Limits::SLIGHT } else { Limits::of::<T>(ROOM) };
+        // SAFETY: the caller's promise; the list ends only when the box has no readers.
+        unsafe { writer.retire(old, limits) };
     }
 
     /// Drops every old value that no guard has.

@@ -86,10 +86,11 @@ impl Retired {
         self.start
     }
 
-    /// The object, if it was retired with this very `free`.
+    /// The object, if it has this `size` and was retired with this `free`. The compiler may give one
+    /// address to functions that do the same, even for types whose layouts differ.
     #[inline(always)]
-    pub(super) fn if_freed_by(&self, free: Free) -> Option<*mut u8> {
-        ptr::fn_addr_eq(self.free, free).then_some(self.start)
+    pub(super) fn if_freed_by(&self, free: Free, size: usize) -> Option<*mut u8> {
+        (ptr::fn_addr_eq(self.free, free) && self.size == size).then_some(self.start)
     }
 }
 

@@ -43,6 +43,11 @@ pub(super) fn protects(barrier: u64, start: usize, size: usize) -> bool {
     !(size <= GRAIN && FILTER.with(clear)) && search(barrier, start, size.max(1))
 }
 
+/// Copies the slots now, unless the copy already follows barrier number `barrier`.
+pub(super) fn prepare(barrier: u64) {
+    search(barrier, 0, 1);
+}
+
 #[inline(never)]
 fn search(barrier: u64, start: usize, size: usize) -> bool {
     let copied = ADDRESSES.try_with(|Addresses(addresses)| {

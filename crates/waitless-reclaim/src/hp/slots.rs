@@ -8,7 +8,7 @@ use std::ptr::{self, NonNull};
 
 use super::roster::Roster;
 use crate::sync::{AtomicPtr, AtomicU64, Ordering};
-use crate::thread::{self, Thread};
+use crate::thread::{self, HazardSlots, Thread};
 
 type Slot = AtomicPtr<()>;
 
@@ -23,6 +23,9 @@ const SCARCE: usize = 1;
 const LEAF: usize = 2;
 /// No slot, but a count in the object.
 const COUNT: usize = 3;
+
+/// What a claim adds to a count.
+pub(super) const UNIT: u64 = 1 << 12;
 
 crate::global! { static OVERFLOW: Roster = Roster::new(); }
 
@@ -42,6 +45,16 @@ fn is_free(slot: &Slot) -> bool {
     slot.load(Ordering::Acquire).is_null()
 }
 
+/// The first free slot that a guard may keep.
+#[inline(always)]
+fn first_free(slots: &HazardSlots) -> Option<&Slot> {
+    if is_free(&slots[0]) {
+        return Some(&slots[0]);
+    }
+    std::hint::cold_path();
+    slots[1..slots.len().div_ceil(2)].iter().find(|slot| is_free(slot))
+}
+
 #[inline(always)]
 fn fill(slot: &Slot, address: NonNull<()>) {
     // ORDERING: Release pairs with the Acquire of a scan: reads of what the slot held before
@@ -53,21 +66,18 @@ impl Claim {
     /// A slot for the caller alone, filled with `address`.
     #[inline(always)]
     pub(super) fn take(address: NonNull<()>) -> Self {
-        if let Some([first, second, ..]) = thread::own_hazard_slots() {
-            for slot in [first, second] {
-                if is_free(slot) {
-                    return Self::own(slot, address);
-                }
-            }
+        match thread::own_hazard_slots().and_then(first_free) {
+            Some(slot) => Self::own(slot, address),
+            None => Self::take_any(address),
         }
-        Self::take_any(address)
     }
 
     /// Two slots, filled with `address` and with `IDLE`. The first is one that `take` leaves for last.
     #[inline(always)]
     pub(super) fn take_pair(address: NonNull<()>) -> (Self, Self) {
-        if let Some([first, .., last]) = thread::own_hazard_slots()
-            && is_free(first) & is_free(last)
+        if let Some(slots @ [.., last]) = thread::own_hazard_slots()
+            && is_free(last)
+            && let Some(first) = first_free(slots)
         {
             return (Self::own(last, address), Self::own(first, IDLE));
         }
@@ -130,25 +140,25 @@ impl Claim {
         unsafe { self.target().as_ref() }.load(Ordering::Relaxed)
     }
 
-    /// Trades a slot that should not be kept for long for one more in the bits `mask` of `count`. It
-    /// keeps the slot if those are full, or if another thread changes the word just then.
+    /// Trades a slot that should not be kept for long for one more unit in `count`. It keeps the
+    /// slot if that has no room, or if another thread changes the word just then.
     ///
     /// # Safety
     ///
-    /// `mask` must be a run of low bits, and `count` must stay allocated while they are not zero.
+    /// `count` must stay allocated while it has the unit.
     #[inline(always)]
-    pub(super) unsafe fn into_count(self, count: &AtomicU64, mask: u64) -> Self {
+    pub(super) unsafe fn into_count(self, count: &AtomicU64, has_room: fn(u64) -> bool) -> Self {
         #[cold]
-        fn trade(slot: Claim, count: &AtomicU64, mask: u64) -> Claim {
+        fn trade(slot: Claim, count: &AtomicU64, has_room: fn(u64) -> bool) -> Claim {
             // ORDERING: the Release that then frees the slot publishes this to a scan.
             let seen = count.load(Ordering::Relaxed);
-            let counted = seen & mask != mask
+            let counted = has_room(seen)
                 && count
-                    .compare_exchange(seen, seen + 1, Ordering::Relaxed, Ordering::Relaxed)
+                    .compare_exchange(seen, seen + UNIT, Ordering::Relaxed, Ordering::Relaxed)
                     .is_ok();
             if counted { Claim::of(NonNull::from(count).cast(), COUNT) } else { slot }
         }
-        if self.kind() == 0 { self } else { trade(self, count, mask) }
+        if self.kind() == 0 { self } else { trade(self, count, has_room) }
     }
 
     pub(super) fn into_raw(self) -> NonNull<()> {
@@ -171,7 +181,7 @@ impl Claim {
         // SAFETY: the kind says what the target is, and the claim keeps it up to this very access.
         unsafe {
             match claim.kind() {
-                COUNT => _ = target.cast::<AtomicU64>().as_ref().fetch_sub(1, Ordering::Release),
+                COUNT => _ = target.cast::<AtomicU64>().as_ref().fetch_sub(UNIT, Ordering::Release),
                 LEAF => {
                     // A walker that stands in the leaf would keep the address there.
                     fill(target.as_ref(), IDLE);

@@ -23,7 +23,8 @@ use crate::sync::{AtomicUsize, Ordering};
 ///
 /// Wait-free, at a cost that does not depend on the number of threads. The batches lie in a tree.
 /// Giving or taking one walks down a path, whose length is at most about log₂ of the elements. A
-/// taker that is beaten to a batch goes on to the next, and looks at no place twice.
+/// taker that is beaten to a batch goes on to the next, and looks at no place twice, so at worst it
+/// takes a step for each batch.
 #[derive(Default)]
 pub struct PoolManager {
     /// The empty elements of each class.

@@ -12,5 +12,5 @@ mod seat;
 
 pub use counter::Counter;
 pub use per_thread::PerThread;
+pub(crate) use seat::{HazardSlots, own_hazard_slots, read_hazard_slots};
 pub use seat::{Thread, is_taken, seats, turnover};
-pub(crate) use seat::{own_hazard_slots, read_hazard_slots};

@@ -22,6 +22,11 @@ struct Seat {
 }
 
 crate::global! { static SEATS: PerThread<Seat> = PerThread::new(); }
+crate::global! {
+    /// The first seats again, where a scan finds them without a walk.
+    static FIRST: [AtomicPtr<Seat>; if cfg!(waitless_loom) { 0 } else { 4096 }] =
+        crate::repeat!(AtomicPtr::new(std::ptr::null_mut()));
+}
 crate::global! { static COUNT: AtomicUsize = AtomicUsize::new(0); }
 crate::global! { static TURNOVER: AtomicU64 = AtomicU64::new(0); }
 crate::global! {
@@ -71,7 +76,11 @@ pub(crate) fn read_hazard_slots(mut visit: impl FnMut(usize)) {
         while bits != 0 {
             let index = 64 * word + bits.trailing_zeros() as usize;
             bits &= bits - 1;
-            let Some(seat) = SEATS.get(index) else { continue };
+            // ORDERING: Acquire pairs with the Release in `Seat::take`.
+            // SAFETY: seats are never freed.
+            let first =
+                FIRST.get(index).and_then(|it| unsafe { it.load(Ordering::Acquire).as_ref() });
+            let Some(seat) = first.or_else(|| SEATS.get(index)) else { continue };
             let mut empty = true;
             for address in seat.addresses() {
                 empty = false;
@@ -96,6 +105,10 @@ impl Seat {
             let (key, taken) = (Key::of(index), AtomicBool::new(true));
             SEATS.create(key, Self { hazards: HazardSlots::default(), key, index, taken })
         });
+        if let Some(first) = FIRST.get(seat.index) {
+            // ORDERING: Release pairs with the Acquire in `read_hazard_slots`.
+            first.store(std::ptr::from_ref(seat).cast_mut(), Ordering::Release);
+        }
         // ORDERING: the barrier that publishes each hazard publishes this too.
         IN_USE[seat.index / 64].fetch_or(1 << (seat.index % 64), Ordering::Relaxed);
         // ORDERING: Release pairs with the Acquire in `turnover`.

@@ -25,8 +25,7 @@ pub(super) struct Bin<I: Item> {
     ring: Ring<I>,
     /// The ring's length in the steady state. It has room for that many.
     length: usize,
-    /// The ring's total at which the next checkpoint is due. Until then, a ring of full length has
-    /// a ready object.
+    /// The ring's total at which the next checkpoint is due.
     due: u64,
     pile: Pile<I>,
     /// A barrier that followed what other bins have added to the pile.
@@ -85,8 +84,7 @@ impl<I: Item> Bin<I> {
         }
         let mut oldest = None;
         if self.ring.len() >= self.length {
-            // SAFETY: see `due`.
-            oldest = unsafe { self.ring.pop_ready_if(is_free) };
+            oldest = self.ring.pop_cleared(|_| true);
             if oldest.is_none() {
                 return Err(object);
             }
@@ -105,7 +103,7 @@ impl<I: Item> Bin<I> {
         if drops && self.ring.len() < self.length {
             return None;
         }
-        self.ring.pop_if(|oldest, barrier| is_free(oldest, barrier) && fits(oldest))
+        self.ring.pop_cleared(fits)
     }
 
     /// Adds `object` and nothing else, for the next checkpoint to deal with.
@@ -137,6 +135,8 @@ impl<I: Item> Bin<I> {
         let stuck = excess > 1 || (excess == 1 && ring.unfenced() == ring.len());
         if stuck && ring.unfenced() > rules.slack {
             ring.fence();
+            // The scan that must follow is part of the cost.
+            crate::hp::scan::prepare(ring.latest_barrier());
             now = sync::now();
             self.pace.excuse(now.wrapping_sub(rules.now));
         }
@@ -145,18 +145,20 @@ impl<I: Item> Bin<I> {
         }
 
         let mut doomed = Doomed::new();
+        // Judged together, their cache misses overlap, and the steady state need not judge at all.
+        ring.clear(rules.limits.stride * 3 / 2, is_free);
         if excess == 1 {
-            doomed.extend(ring.pop_if(is_free));
+            doomed.extend(ring.pop_cleared(|_| true));
         }
         // What stands in the way goes to the pile, and with it all the rest if the ring is cut short.
         let in_the_way = if excess > 1 { ring.len() } else { excess - doomed.len() };
-        self.pile.objects.extend((0..in_the_way).map_while(|_| ring.pop_if(|_, _| true)));
+        self.pile.objects.extend((0..in_the_way).map_while(|_| ring.pop_ready()));
         let sifted = self.pile.sift(self.barrier(), &mut doomed);
 
         self.ring.trim(self.length);
         self.ring.reserve(self.length);
         let behind = self.ring.len() > self.length || (sifted && !self.pile.objects.is_empty());
-        let steady = self.length.saturating_sub(self.ring.unready()).min(rules.limits.stride);
+        let steady = self.length.saturating_sub(self.ring.uncleared()).min(rules.limits.stride);
         self.due = if behind { 0 } else { self.ring.total() + steady as u64 };
         Turn { doomed, ended_batch, now }
     }
@@ -175,7 +177,7 @@ impl<I: Item> Bin<I> {
         }
         self.ring.promote();
         let mut objects = mem::take(&mut self.pile).objects;
-        objects.extend(std::iter::from_fn(|| self.ring.pop_if(|_, _| true)));
+        objects.extend(std::iter::from_fn(|| self.ring.pop_ready()));
         self.due = 0;
         (objects, self.barrier())
     }

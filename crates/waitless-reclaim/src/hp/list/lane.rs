@@ -15,7 +15,7 @@
 //!
 //! ```text
 //!           owner starts a bin           a taker marks it
-//!   null -----------------------> bin -------------------> bin, marked
+//!   none -----------------------> bin -------------------> bin, marked
 //!     ^                           | ^                           |
 //!     +---------------------------+ +---------------------------+
 //!       the seat's holder takes it    the taker backs off, or the owner starts another
@@ -75,6 +75,7 @@ pub(super) fn real<T>(pointer: *mut T) -> bool {
 /// One seat's part of a [`List`](super::List).
 #[expect(missing_debug_implementations, reason = "not public API")]
 pub struct Lane<I: Item, X> {
+    /// A mark alone stands for none, so that the owner has one test to make.
     bin: AtomicPtr<UnsafeCell<Bin<I>>>,
     /// The owner is using the bin. No destructor runs meanwhile.
     busy: AtomicBool,
@@ -88,8 +89,8 @@ pub struct Lane<I: Item, X> {
 
 impl<I: Item, X: Default> Default for Lane<I, X> {
     fn default() -> Self {
-        let (bin, busy, len, extra) = Default::default();
-        Self { bin, busy, len, extra }
+        let (busy, len, extra) = Default::default();
+        Self { bin: AtomicPtr::new(ptr::without_provenance_mut(MARK)), busy, len, extra }
     }
 }
 
@@ -125,7 +126,7 @@ impl<I: Item, X> Lane<I, X> {
         work: impl FnOnce(Option<&mut Bin<I>>) -> (R, isize),
     ) -> R {
         let (_busy, bin) = self.enter();
-        let (result, added) = if real(bin) {
+        let (result, added) = if bin.addr() & MARK == 0 {
             // SAFETY: a taker that marks it from now on finds us busy.
             unsafe { (*bin).with_mut(|bin| work(Some(&mut *bin))) }
         } else {
@@ -195,7 +196,12 @@ impl<I: Item, X> Lane<I, X> {
         // ORDERING: the seat has already passed the bin on. A taker's mark makes the exchange fail.
         let bin = Some(self.bin.load(Ordering::Relaxed)).filter(|&bin| real(bin))?;
         self.bin
-            .compare_exchange(bin, ptr::null_mut(), Ordering::Relaxed, Ordering::Relaxed)
+            .compare_exchange(
+                bin,
+                ptr::without_provenance_mut(MARK),
+                Ordering::Relaxed,
+                Ordering::Relaxed,
+            )
             .ok()?;
         // SAFETY: we have unlinked it, and nobody is using it.
         Some(unsafe { Boxed::from_raw(bin) })

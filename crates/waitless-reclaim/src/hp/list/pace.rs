@@ -16,8 +16,10 @@ pub struct Limits {
     pub(super) stride: usize,
 }
 
-/// More than this makes barriers no cheaper.
 const MOST: usize = 1023;
+/// For objects that own nothing. A barrier can take as long as a thousand of the fastest writes, and
+/// threads share one only if their batches outlast it.
+const MOST_PLAIN: usize = 4095;
 /// A guess at what a small value with a destructor owns.
 const UNSEEN: usize = 96;
 /// A burst this short is not a busy thread, and should leave nothing behind.
@@ -26,6 +28,9 @@ const WARM_UP: u8 = if crate::sync::UNDER_TEST { 1 } else { 4 };
 impl Limits {
     /// For objects of which nothing is known.
     pub const ANY: Self = Self { most: MOST, period: 100_000, stride: 16 };
+
+    /// For small objects that own nothing, in a list that also has others.
+    pub(in crate::hp) const SLIGHT: Self = Self { most: MOST_PLAIN / 2, ..Self::ANY };
 
     /// For objects that are not to be batched.
     pub const NONE: Self = Self { most: 0, ..Self::ANY };
@@ -39,9 +44,9 @@ impl Limits {
             (size + UNSEEN, Self::ANY)
         } else {
             // The count alone bounds the bytes, so the clock only has to notice a rare writer.
-            (size, Self { most: MOST, period: 2_000_000, stride: 128 })
+            (size, Self { most: MOST_PLAIN, period: 2_000_000, stride: 64 })
         };
-        let fit = if room / size > MOST { MOST } else { room / size };
+        let fit = if room / size > limits.most { limits.most } else { room / size };
         Self { most: (1 << (fit + 1).ilog2()) - 1, ..limits }
     }
 }
@@ -64,8 +69,8 @@ impl Pace {
             return false;
         }
         self.began = (now, total);
-        let fit =
-            (count.saturating_mul(limits.period) / elapsed.max(1)).min(2 * MOST as u64) as usize;
+        let fit = (count.saturating_mul(limits.period) / elapsed.max(1)).min(2 * MOST_PLAIN as u64)
+            as usize;
         // Between half and double it stays as it is, so that noise does not move it.
         if fit == 0 {
             self.halt();
@@ -125,6 +130,6 @@ mod tests {
     #[test]
     fn what_does_not_fit_is_not_batched() {
         assert_eq!(Limits::of::<[u8; 9000]>(8192).most, 0);
-        assert_eq!(Limits::of::<u64>(usize::MAX).most, MOST);
+        assert_eq!(Limits::of::<u64>(usize::MAX).most, MOST_PLAIN);
     }
 }

@@ -39,7 +39,10 @@ impl<I: Item> Pile<I> {
             }
             *cursor %= objects.len();
             if is_free(&objects[*cursor], barrier) {
-                doomed.push(objects.swap_remove(*cursor));
+                // The newest keep their places at the end.
+                let gap = objects.len().saturating_sub(LOOK + 1).max(*cursor);
+                objects.swap(*cursor, gap);
+                doomed.push(objects.remove(gap));
             } else {
                 *cursor += 1;
             }

@@ -15,13 +15,13 @@ const COMMON_MOST: usize = 15;
 /// How many lanes the end of a batch looks at, for one whose thread has gone.
 const NEIGHBOURS: usize = 4;
 
-/// A thread that goes from one box to the next would run a barrier for each, since each is written
-/// rarely. So while it keeps this pace, in nanoseconds, a box may keep `SLACK` values for later.
+/// A thread that goes from one structure to the next would run a barrier for each, since each is
+/// written rarely. So while it keeps this pace, in nanoseconds, each may keep `SLACK` values for later.
 const HURRY: u64 = 10_000;
 const SLACK: usize = 3;
 
 crate::local! {
-    /// When this thread last left a sparse list's checkpoint, and how often in a row it has hurried.
+    /// When this thread last left a checkpoint, and how often in a row it has hurried.
     static LAST: Cell<(u64, u8)> = Cell::new((0, 0));
 }
 
@@ -91,7 +91,7 @@ impl<I: Item, X: Default> List<I, X> {
         // SAFETY: a bin lets go only of what is free.
         if let Some(stays) = unsafe { object.free(false) } {
             std::hint::cold_path();
-            self.with_bin(me, |bin, _| bin.keep(stays, barrier));
+            self.with_bin(me, |bin| bin.keep(stays, barrier));
         }
     }
 
@@ -106,14 +106,14 @@ impl<I: Item, X: Default> List<I, X> {
         unsafe { self.lanes.mine(me).with(spare, work) }
     }
 
-    /// Runs `work` on the bin that this thread should use, and tells it whether that is the common one.
+    /// Runs `work` on the bin that this thread should use.
     #[inline(never)]
-    fn with_bin<R>(&self, me: &Thread, work: impl FnOnce(&mut Bin<I>, bool) -> R) -> R {
+    fn with_bin<R>(&self, me: &Thread, work: impl FnOnce(&mut Bin<I>) -> R) -> R {
         let sparse = self.kind.sparse && !self.lanes.find(me).is_some_and(Lane::has_bin);
         let Some(mut common) = sparse.then(|| self.common.borrow()).flatten() else {
-            return self.with_lane(me, None, |bin| work(bin, false));
+            return self.with_lane(me, None, work);
         };
-        let (result, allowed) = common.with(|bin| (work(bin, true), bin.allowed()));
+        let (result, allowed) = common.with(|bin| (work(bin), bin.allowed()));
         if allowed > COMMON_MOST {
             self.with_lane(me, Some(common), |_| ());
             self.common.restore(None);
@@ -149,18 +149,16 @@ impl<I: Item, X: Default> List<I, X> {
             && hurried > 8
             && !self.quota.is_limited()
             && !object.as_ref().is_some_and(I::is_urgent);
-        let (Turn { doomed, now, .. }, barrier) = self.with_bin(me, |bin, common| {
+        let (Turn { doomed, now, .. }, barrier) = self.with_bin(me, |bin| {
             object.into_iter().for_each(|object| bin.add(object));
-            let slack = if common && patient { SLACK } else { 0 };
+            let slack = if patient { SLACK } else { 0 };
             let turn = bin.checkpoint(&Rules { limits, quota: &self.quota, now, slack });
             if turn.ended_batch {
                 self.adopt(bin);
             }
             (turn, bin.barrier())
         });
-        if self.kind.sparse {
-            LAST.with(|last| last.set((now, hurried)));
-        }
+        LAST.with(|last| last.set((now, hurried)));
         doomed.into_iter().for_each(|object| self.free(me, object, barrier));
     }
 

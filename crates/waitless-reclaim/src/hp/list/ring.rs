@@ -1,11 +1,11 @@
 //! The queue in which retired objects wait for a barrier.
 //!
 //! ```text
-//!  head        ready          fenced           stamped         tail
-//!   |  ready    |    fenced     |    stamped     |    fresh     |
-//!   v           v               v                v              v
-//!  out <---- the ready <---- a barrier <---- the next look <---- in
-//!            have run out    has finished    at the barriers
+//!  head       cleared      ready          fenced           stamped         tail
+//!   | cleared  |   ready    |    fenced     |    stamped     |    fresh     |
+//!   v          v            v               v                v              v
+//!  out <-- no hazard <-- the ready <---- a barrier <---- the next look <---- in
+//!          is on it      have run out    has finished    at the barriers
 //! ```
 //!
 //! An object only ever moves left, and each mark only ever moves right. *Stamped* objects know which
@@ -21,6 +21,7 @@ pub(super) struct Ring<I> {
     /// A power of two of them, or none. Those from `head` to `tail` are full.
     slots: Box<[MaybeUninit<I>]>,
     head: u64,
+    cleared: u64,
     ready: u64,
     fenced: u64,
     stamped: u64,
@@ -35,8 +36,9 @@ pub(super) struct Ring<I> {
 
 impl<I> Default for Ring<I> {
     fn default() -> Self {
-        let (slots, [head, ready, fenced, stamped, tail]) = (Box::default(), [0; 5]);
-        Self { slots, head, ready, fenced, stamped, tail, ready_by: 0, fenced_by: 0, awaited: 0 }
+        let (slots, [head, cleared, ready, fenced, stamped, tail]) = (Box::default(), [0; 6]);
+        let [ready_by, fenced_by, awaited] = [0; 3];
+        Self { slots, head, cleared, ready, fenced, stamped, tail, ready_by, fenced_by, awaited }
     }
 }
 
@@ -52,6 +54,10 @@ impl<I> Ring<I> {
         self.tail
     }
 
+    pub(super) fn uncleared(&self) -> usize {
+        (self.tail - self.cleared) as usize
+    }
+
     pub(super) fn unready(&self) -> usize {
         (self.tail - self.ready) as usize
     }
@@ -64,6 +70,11 @@ impl<I> Ring<I> {
     #[inline(always)]
     pub(super) fn barrier(&self) -> u64 {
         self.ready_by
+    }
+
+    /// The barrier that a scan must follow, to judge what is fenced too.
+    pub(super) fn latest_barrier(&self) -> u64 {
+        self.fenced_by
     }
 
     #[inline(always)]
@@ -112,39 +123,49 @@ impl<I> Ring<I> {
         }
     }
 
-    /// Takes the oldest object, if it is ready and `wanted`.
-    #[inline(always)]
-    pub(super) fn pop_if(&mut self, wanted: impl FnOnce(&I, u64) -> bool) -> Option<I> {
+    /// Clears ready objects that are `free`, up to the first that is not, until `most` are cleared.
+    pub(super) fn clear(&mut self, most: usize, free: impl Fn(&I, u64) -> bool) {
+        let (end, mut position) = (self.ready.min(self.head + most as u64), self.cleared);
         // SAFETY: the ready are among the objects.
-        (self.head < self.ready).then(|| unsafe { self.pop_ready_if(wanted) })?
+        while position < end && free(unsafe { self.at(position) }, self.ready_by) {
+            position += 1;
+        }
+        self.cleared = position;
     }
 
     /// # Safety
     ///
-    /// The ring must not be empty. `wanted` is misled unless the oldest object is ready.
+    /// `position` must be that of an object.
     #[inline(always)]
-    pub(super) unsafe fn pop_ready_if(
-        &mut self,
-        wanted: impl FnOnce(&I, u64) -> bool,
-    ) -> Option<I> {
-        // SAFETY: the slot at the head is full, and is no longer counted as such once it is read.
-        unsafe {
-            let (head, oldest) = (self.head, self.slots.get_unchecked(self.index(self.head)));
-            let object = wanted(oldest.assume_init_ref(), self.ready_by)
-                .then(|| oldest.assume_init_read())?;
-            self.head = head + 1;
-            Some(object)
-        }
+    unsafe fn at(&self, position: u64) -> &I {
+        // SAFETY: the caller's promise, and the index is masked.
+        unsafe { self.slots.get_unchecked(self.index(position)).assume_init_ref() }
     }
 
-    /// Takes the oldest object in whatever state, for a ring that is being emptied.
+    /// Takes the oldest object, if it is cleared and `wanted`.
+    #[inline(always)]
+    pub(super) fn pop_cleared(&mut self, wanted: impl FnOnce(&I) -> bool) -> Option<I> {
+        let head = self.head;
+        // SAFETY: the cleared are among the objects.
+        let oldest = (head < self.cleared).then(|| unsafe { self.at(head) })?;
+        // SAFETY: it is no longer counted as an object, once it is read.
+        let object = wanted(oldest).then(|| unsafe { std::ptr::read(oldest) })?;
+        self.head = head + 1;
+        Some(object)
+    }
+
+    /// Takes the oldest object, if it is ready.
+    pub(super) fn pop_ready(&mut self) -> Option<I> {
+        (self.head < self.ready).then(|| self.pop_any())?
+    }
+
+    /// Takes the oldest object in whatever state.
     pub(super) fn pop_any(&mut self) -> Option<I> {
-        // SAFETY: it is not empty, and nothing is judged.
-        let object = (self.len() > 0).then(|| unsafe { self.pop_ready_if(|_, _| true) })?;
-        for mark in [&mut self.ready, &mut self.fenced, &mut self.stamped] {
-            *mark = self.head.max(*mark);
+        let next = self.tail.min(self.head + 1);
+        for mark in [&mut self.cleared, &mut self.ready, &mut self.fenced, &mut self.stamped] {
+            *mark = next.max(*mark);
         }
-        object
+        self.pop_cleared(|_| true)
     }
 
     /// Makes the fenced objects ready.
