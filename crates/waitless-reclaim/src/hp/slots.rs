@@ -89,7 +89,10 @@ impl Claim {
     #[inline(always)]
     fn own(slot: &'static Slot, address: NonNull<()>) -> Self {
         fill(slot, address);
-        Self(NonNull::from(slot))
+        let claim = Self(NonNull::from(slot));
+        // SAFETY: a slot is aligned. Knowing that, the compiler drops the later tests of the kind.
+        unsafe { std::hint::assert_unchecked(claim.kind() == 0) };
+        claim
     }
 
     #[cold]

@@ -11,3 +11,14 @@ pub fn prefetch(address: *const u8) {
     }
     let _ = address;
 }
+
+/// [`prefetch`], for a line that the caller is going to write.
+#[inline(always)]
+pub fn prefetch_to_write(address: *const u8) {
+    #[cfg(all(target_arch = "x86_64", not(any(miri, waitless_portable))))]
+    // SAFETY: it never faults, and a processor that lacks it takes it for no operation.
+    unsafe {
+        std::arch::asm!("prefetchw [{}]", in(reg) address, options(nostack, preserves_flags, readonly));
+    }
+    let _ = address;
+}

@@ -146,7 +146,10 @@ impl<I: Item> Bin<I> {
 
         let mut doomed = Doomed::new();
         // Judged together, their cache misses overlap, and the steady state need not judge at all.
-        ring.clear(rules.limits.stride * 3 / 2, is_free);
+        ring.clear(rules.limits.stride * 3 / 2, |object, barrier| {
+            sync::prefetch_to_write(std::ptr::without_provenance(object.extent().0));
+            is_free(object, barrier)
+        });
         if excess == 1 {
             doomed.extend(ring.pop_cleared(|_| true));
         }

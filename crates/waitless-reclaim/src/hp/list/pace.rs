@@ -20,6 +20,7 @@ const MOST: usize = 1023;
 /// For objects that own nothing. A barrier can take as long as a thousand of the fastest writes, and
 /// threads share one only if their batches outlast it.
 const MOST_PLAIN: usize = 4095;
+const PLAIN_PERIOD: u64 = 2_000_000;
 /// A guess at what a small value with a destructor owns.
 const UNSEEN: usize = 96;
 /// A burst this short is not a busy thread, and should leave nothing behind.
@@ -30,7 +31,8 @@ impl Limits {
     pub const ANY: Self = Self { most: MOST, period: 100_000, stride: 16 };
 
     /// For small objects that own nothing, in a list that also has others.
-    pub(in crate::hp) const SLIGHT: Self = Self { most: MOST_PLAIN / 2, ..Self::ANY };
+    pub(in crate::hp) const SLIGHT: Self =
+        Self { most: MOST_PLAIN / 2, period: PLAIN_PERIOD, ..Self::ANY };
 
     /// For objects that are not to be batched.
     pub const NONE: Self = Self { most: 0, ..Self::ANY };
@@ -44,7 +46,7 @@ impl Limits {
             (size + UNSEEN, Self::ANY)
         } else {
             // The count alone bounds the bytes, so the clock only has to notice a rare writer.
-            (size, Self { most: MOST_PLAIN, period: 2_000_000, stride: 64 })
+            (size, Self { most: MOST_PLAIN, period: PLAIN_PERIOD, stride: 64 })
         };
         let fit = if room / size > limits.most { limits.most } else { room / size };
         Self { most: (1 << (fit + 1).ilog2()) - 1, ..limits }
