@@ -3,6 +3,7 @@
 mod build;
 mod guards;
 mod iter;
+mod many;
 mod modify;
 #[cfg(feature = "rayon")]
 mod rayon;
@@ -43,7 +44,7 @@ use crate::raw::{RawMap, Refusal, ShortHash};
 ///
 /// The operations on one key are linearizable, and wait-free unless they say otherwise: during a
 /// resize, on one contended key, and with reclamation included. With *T* threads an operation makes
-/// at most 6 + *T*² attempts, each of constant work plus a step for every key with the same hash.
+/// at most 4 + 8*T*² attempts, each of constant work plus a step for every key with the same hash.
 /// Constructors are not wait-free.
 ///
 /// # Panics in your code
@@ -74,15 +75,15 @@ pub struct HashMap<K, V, S = RandomState> {
 }
 
 impl<K, V, S> HashMap<K, V, S> {
-    /// The number of entries. It is exact whenever no change is under way, and off by at most the
-    /// number that are. Wait-free, in one step for each live thread that has written to the map; the
+    /// The number of entries. It counts every entry that is present throughout the call, and is too
+    /// high by at most the number of changes that overlap it. Wait-free, in one step for each live thread that has written to the map; the
     /// first call after a thread starts or exits also takes one for each that has gone.
     #[doc(alias = "size")]
     pub fn len(&self) -> usize {
         self.raw.len()
     }
 
-    /// Whether [`len`](Self::len) is zero.
+    /// Whether [`len`](Self::len) is zero, so never while some entry is present throughout. Wait-free.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
@@ -105,7 +106,8 @@ impl<K, V, S> HashMap<K, V, S> {
     ///
     /// # Progress
     ///
-    /// Wait-free for each line of the table that it passes.
+    /// Wait-free for each line of the table that it passes. If the table is still far too large for
+    /// its entries, this call first shrinks it, in steps that grow with its size.
     pub fn iter(&self) -> Iter<'_, K, V> {
         Iter::new(&self.raw)
     }
@@ -150,6 +152,27 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
         self.raw.find(self.hash(key), |other| key.equivalent(other)).map(Ref::new)
     }
 
+    /// The entries of `keys`, in the same order. Each lookup is wait-free, and takes effect on its own
+    /// when the iterator yields it.
+    ///
+    /// It takes up to 16 keys ahead and fetches their memory together, which in a map too large for
+    /// the processor's cache is much faster than one [`get`](Self::get) after another.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let ages = waitless_containers::HashMap::from([("ada", 36), ("alan", 41)]);
+    /// let found = ages.get_many(["alan", "grace"]).map(|age| age.map(|age| *age));
+    /// assert!(found.eq([Some(41), None]));
+    /// ```
+    #[inline]
+    pub fn get_many<'k, Q: Hash + Equivalent<K> + ?Sized + 'k>(
+        &self,
+        keys: impl IntoIterator<Item = &'k Q>,
+    ) -> impl Iterator<Item = Option<Ref<'_, K, V>>> {
+        many::Many::new(self, keys.into_iter())
+    }
+
     /// Whether `key` is present. Wait-free.
     #[inline]
     pub fn contains_key<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> bool {
@@ -159,7 +182,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
     /// Sets the entry of `key`, and returns the one that it replaces. Wait-free.
     #[inline]
     pub fn insert(&self, key: K, value: V) -> Option<Ref<'_, K, V>> {
-        self.raw.insert(self.raw.fresh(self.hash(&key), key, Some(value))).map(Ref::new)
+        self.raw.insert(self.hash(&key), key, value).map(Ref::new)
     }
 
     /// Adds an entry if `key` is absent, and returns it. Wait-free.
@@ -168,7 +191,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
     ///
     /// If the key is present: `value` comes back, with the entry that is there.
     pub fn try_insert(&self, key: K, value: V) -> Result<Ref<'_, K, V>, OccupiedError<'_, K, V>> {
-        let inserted = self.raw.try_insert(self.raw.fresh(self.hash(&key), key, Some(value)));
+        let inserted = self.raw.try_insert(self.hash(&key), key, value);
         inserted
             .map(Ref::new)
             .map_err(|(current, value)| OccupiedError { current: Ref::new(current), value })
@@ -182,9 +205,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
     pub fn get_or_insert_with(&self, key: K, create: impl FnOnce() -> V) -> Ref<'_, K, V> {
         let hash = self.hash(&key);
         Ref::new(self.raw.find(hash, |other| *other == key).unwrap_or_else(|| {
-            self.raw
-                .try_insert(self.raw.fresh(hash, key, Some(create())))
-                .unwrap_or_else(|(winner, _ours)| winner)
+            self.raw.try_insert(hash, key, create()).unwrap_or_else(|(winner, _ours)| winner)
         }))
     }
 
@@ -245,7 +266,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
     /// | `depth` | Position | `None` if |
     /// |---|---|---|
     /// | 0 | its line of the table | never |
-    /// | 1 | its slot among the line's seven | no slot has been bound to its hash |
+    /// | 1 | its slot among the line's seven | it is absent, and no slot is kept for its hash |
     /// | 2 | its rank among the keys that share the slot | it is absent |
     #[doc(alias = "get_position", alias = "print_key")]
     pub fn position<Q: Hash + Equivalent<K> + ?Sized>(

@@ -61,11 +61,9 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
         key: K,
         mut compute: impl FnMut(Option<&V>) -> Change<V>,
     ) -> Computed<'_, K, V> {
-        let hash = self.hash(&key);
-        let fresh = Some(self.raw.fresh(hash, key, None));
         let written = self.raw.modify(
-            hash,
-            fresh,
+            self.hash(&key),
+            Some(key),
             |other, ours| Some(other) == ours,
             |entry| match compute(entry.map(|entry| entry.value())) {
                 Change::Keep => Decision::Keep,
@@ -144,11 +142,9 @@ impl<K: Eq, V, S> HashMap<K, V, S> {
     ///
     /// # Progress
     ///
-    /// Wait-free for each entry.
+    /// Wait-free for each line of the table.
     pub fn clear(&self) {
-        for seen in self {
-            self.raw.remove(seen.held.hash(), |other| seen.has_key(other));
-        }
+        self.raw.clear();
         self.reclaim();
     }
 }

@@ -11,7 +11,7 @@ use waitless_reclaim::sync::{self, Ordering};
 use waitless_reclaim::thread::{self, Thread};
 
 use super::RawMap;
-use super::size::Totals;
+use super::tally::{Tally, Totals};
 
 /// So few tallies are as quick to add up as a census is to consult.
 const FEW: usize = if sync::UNDER_TEST { 2 } else { 6 };
@@ -24,21 +24,29 @@ pub(super) struct Census {
 }
 
 impl<K, V> RawMap<K, V> {
+    /// The removals are read before the additions; see [`tally`](super::tally).
     #[inline]
     pub(super) fn totals(&self) -> Totals {
-        // ORDERING: Acquire pairs with the Release in `count`, so a census finds each one counted.
-        let writers = self.writers.load(Ordering::Acquire);
-        if writers > FEW {
-            return self.totals_of_many((thread::turnover(), writers));
-        }
-        let mut totals = Totals::default();
-        self.entries.for_each_extra(|_, tally| totals += tally.read());
-        totals
+        if self.writers() > FEW { self.totals_of_many() } else { self.totals_of_all() }
+    }
+
+    #[inline]
+    fn writers(&self) -> usize {
+        // ORDERING: Acquire pairs with the Release in `enlist`, so a census finds each one counted.
+        self.writers.load(Ordering::Acquire)
+    }
+
+    #[inline]
+    fn totals_of_all(&self) -> Totals {
+        let Totals { mut adds, mut removals } = Totals::default();
+        self.entries.for_each_extra(|_, tally| removals = removals.wrapping_add(tally.removals()));
+        self.entries.for_each_extra(|_, tally| adds = adds.wrapping_add(tally.adds()));
+        Totals { adds, removals }
     }
 
     /// It tries the shared census once, and otherwise takes its own and offers that.
-    fn totals_of_many(&self, now: (u64, usize)) -> Totals {
-        let mut hazard = Hazard::new();
+    fn totals_of_many(&self) -> Totals {
+        let (mut hazard, now) = (Hazard::new(), (thread::turnover(), self.writers()));
         let seen = hazard.try_protect(&self.census);
         // SAFETY: the hazard protects it.
         let census = seen.and_then(NonNull::new).map(|census| unsafe { census.as_ref() });
@@ -48,10 +56,12 @@ impl<K, V> RawMap<K, V> {
         let mut census =
             Box::new(Census { taken_at: now, gone: Totals::default(), present: vec![] });
         self.entries.for_each_extra(|seat, tally| {
+            let Census { gone, present, .. } = &mut *census;
             if thread::is_taken(seat) {
-                census.present.push(seat);
+                present.push(seat);
             } else {
-                census.gone += tally.read();
+                gone.removals = gone.removals.wrapping_add(tally.removals());
+                gone.adds = gone.adds.wrapping_add(tally.adds());
             }
         });
         let totals = self.add_up(&census);
@@ -72,10 +82,17 @@ impl<K, V> RawMap<K, V> {
     }
 
     fn add_up(&self, census: &Census) -> Totals {
-        let mut totals = census.gone;
-        let present = census.present.iter().filter_map(|&seat| self.entries.extra_of(seat));
-        present.for_each(|tally| totals += tally.read());
-        totals
+        let present = || census.present.iter().filter_map(|&seat| self.entries.extra_of(seat));
+        let removals =
+            present().map(Tally::removals).fold(census.gone.removals, usize::wrapping_add);
+        // A newcomer may have added what one of these has removed.
+        if census.taken_at != (thread::turnover(), self.writers()) {
+            return self.totals_of_all();
+        }
+        Totals {
+            adds: present().map(Tally::adds).fold(census.gone.adds, usize::wrapping_add),
+            removals,
+        }
     }
 
     pub(super) fn forget_census(&mut self) {

@@ -11,10 +11,14 @@ use waitless_reclaim::sync::Ordering;
 use super::RawMap;
 use super::entry::Entry;
 use super::group;
+use super::line::Line;
 use super::migrate::Move;
 use super::table::{Table, TableRef};
 use super::word::{Kind, Word};
 use crate::unwind::drop_pairs;
+
+/// How many lines ahead entries are fetched.
+const LOOKAHEAD: usize = 4;
 
 /// Every entry of a map, by value.
 pub(crate) struct Drain<K, V> {
@@ -67,11 +71,10 @@ impl<K, V> Drain<K, V> {
                 let moved = next.is_some_and(|next| {
                     Move::new(table, TableRef::new(next)).line_has_moved(self.line)
                 });
+                let ahead = table.get_line(self.line + LOOKAHEAD);
+                ahead.into_iter().for_each(Line::prefetch_entries);
                 let line = table.get_line(self.line).filter(|_| !moved);
-                for word in line
-                    .into_iter()
-                    .flat_map(|line| line.slots(line.control()))
-                    .map(|slot| slot.load().thawed())
+                for word in line.into_iter().flat_map(Line::slots).map(|slot| slot.load().thawed())
                 {
                     match word.kind() {
                         Kind::Group => self

@@ -10,13 +10,16 @@
 //! | `rare` | tables and censuses | anybody | in common, so that any writer goes on freeing a table |
 
 use waitless_reclaim::hp::Retired;
-use waitless_reclaim::hp::parts::Limits;
+use waitless_reclaim::hp::parts::{Limits, Writer};
 use waitless_reclaim::thread::Thread;
 
 use super::RawMap;
-use super::entry::{Entry, Fresh, ShortHash};
+use super::entry::Entry;
+use super::fresh::Fresh;
 use super::group::{self, Member};
+use super::hash::ShortHash;
 use super::table::TableRef;
+use super::tally::Tally;
 use super::word::Word;
 
 /// How many bytes of entries and of groups the smallest map keeps for each busy writer.
@@ -24,18 +27,33 @@ const LEAST_ROOM: (usize, usize) = (6 << 10, 2 << 10);
 /// The most bytes of entries that any map keeps for one.
 const MOST_ROOM: usize = 1 << 20;
 
-impl<K, V> RawMap<K, V> {
+/// One thread's way into a map: its garbage, and its tally.
+pub(super) struct Author<'a, K, V> {
+    pub(super) me: &'a Thread,
+    pub(super) list: Writer<'a, Entry<K, V>, Tally>,
+}
+
+impl<K, V> Author<'_, K, V> {
     /// An unlinked entry, in the memory of an old one if any is free.
     #[inline(always)]
-    pub(crate) fn fresh(&self, hash: ShortHash, key: K, value: Option<V>) -> Fresh<K, V> {
-        let drops = std::mem::needs_drop::<(K, V)>();
+    pub(super) fn fresh(&self, hash: ShortHash, key: K, value: Option<V>) -> Fresh<K, V> {
         // SAFETY: the list owns each entry that it offers.
         let fits = |old: &Entry<K, V>| unsafe { old.is_whole() };
-        match Thread::with(|me| self.entries.visitor(me).recycle(drops, fits)) {
+        match self.list.recycle(std::mem::needs_drop::<(K, V)>(), fits) {
             // SAFETY: it is whole, and now ours alone.
             Some(old) => unsafe { Fresh::reusing(old, hash, key, value) },
             None => Fresh::new(hash, key, value),
         }
+    }
+}
+
+impl<K, V> RawMap<K, V> {
+    #[inline(always)]
+    pub(super) fn as_author<R>(&self, work: impl FnOnce(&Author<'_, K, V>) -> R) -> R {
+        Thread::with(
+            #[inline(always)]
+            |me| work(&Author { me, list: self.entries.writer(me) }),
+        )
     }
 
     /// A larger map may keep more, and so needs fewer barriers.

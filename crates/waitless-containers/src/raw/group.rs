@@ -7,7 +7,7 @@ use std::slice;
 use waitless_reclaim::hp::Retired;
 use waitless_reclaim::sync::Slot;
 
-use super::entry::ShortHash;
+use super::hash::ShortHash;
 use super::word::Word;
 
 /// An entry, with its hash at hand so that a search need not protect it to skip it.
@@ -24,14 +24,14 @@ struct Header(Slot<usize>);
 fn layout(len: usize) -> Layout {
     let members =
         Layout::array::<Member>(len).and_then(|members| Layout::new::<Header>().extend(members));
-    members.expect("each member is an entry that was allocated").0
+    members.and_then(|(whole, _)| whole.align_to(16)).expect("each member was allocated")
 }
 
-/// What a slot holds for these `len` members: nothing, the one entry, or a new group.
+/// What a slot holds for these `len` members, of which there are some: the one entry, or a new group.
 #[inline]
 pub(super) fn word_for(len: usize, mut members: impl Iterator<Item = Member>) -> Word {
-    if len < 2 {
-        return members.next().map_or(Word::VACANT, |member| member.entry);
+    if len == 1 {
+        return members.next().expect("there are `len`").entry;
     }
     // SAFETY: the layout is not empty, and has room for the header and `len` members.
     unsafe {
@@ -82,7 +82,7 @@ pub(super) unsafe fn retired(group: Word) -> Retired {
 /// A group must be the caller's alone.
 #[inline]
 pub(super) unsafe fn discard(word: Word) {
-    if matches!(word.kind(), super::word::Kind::Group) {
+    if word.is_group() {
         // SAFETY: the caller's promise.
         unsafe { free(word.pointer()) };
     }

@@ -1,85 +1,88 @@
-//! One cache line of a table: a control word and seven slots.
+//! One cache line of a table: a control word, six slots that it names, and an overflow slot.
 //!
-//! The control word binds fingerprints to slots, in order of arrival and for good. Once all seven
-//! are bound, any other fingerprint shares the slot that its remainder names. So the slot of a hash
-//! is decided once and never changes, and two threads cannot put one key in two slots.
+//! The control word has a byte for each of the six, with a fingerprint or zero. No fingerprint is
+//! there twice, and a byte never goes back to zero. It only says where to look first: at the slot
+//! that has the fingerprint, and otherwise at the overflow. [`bind`](super::bind) changes the bytes.
 
-use waitless_reclaim::sync::{AtomicU64, Ordering, Zeroed};
+use waitless_reclaim::sync::{self, AtomicU64, Ordering, Zeroed};
 
 use super::word::Slot;
 
-pub(super) const SLOTS: usize = 7;
+/// How many slots have a byte. Models have fewer, so that a few keys fill a line.
+pub(super) const NAMED: usize = match (cfg!(waitless_loom), sync::UNDER_TEST) {
+    (true, _) => 1,
+    (_, true) => 3,
+    _ => 6,
+};
+pub(super) const SLOTS: usize = NAMED + 1;
 
-const ONES: u64 = 0x0001_0101_0101_0101;
-/// No further fingerprint may be bound.
-const FROZEN: u64 = 1 << 62;
-/// The next table has taken over. Set on the first line of each unit of migration.
-const MOVED: u64 = 1 << 63;
+const ONES: u64 = 0x0101_0101_0101 >> (8 * (6 - NAMED));
+/// One for each thread that is making the overflow a fingerprint's home. The count has 14 bits.
+const GUARD: u64 = 1 << 48;
+/// A guard that is never taken off.
+const STUCK: u64 = 1 << 62;
+/// The line is being migrated.
+const FROZEN: u64 = 1 << 63;
 
 /// The number of a slot, times eight: the form that a match gives and an address needs. What waits
 /// on a cache miss limits how many lookups the processor can overlap, so each instruction counts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct SlotIndex(usize);
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct SlotIndex(u32);
 
 impl SlotIndex {
+    pub(super) const OVERFLOW: Self = Self::new(NAMED);
+
     #[inline(always)]
-    pub(super) fn new(number: usize) -> Self {
+    pub(super) const fn new(number: usize) -> Self {
         assert!(number < SLOTS);
-        Self(8 * number)
+        Self(8 * number as u32)
     }
 
     #[inline(always)]
     pub(super) fn get(self) -> usize {
-        self.0 / 8
+        self.0 as usize / 8
     }
 }
 
-/// Seven bytes of fingerprints, where zero is unbound, and a byte of flags.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) struct Control(u64);
 
 impl Control {
-    /// The slot of `fingerprint`, unless that is still open.
+    /// The first slot whose byte is `fingerprint`, or else the overflow.
     #[inline(always)]
-    pub(super) fn slot_of(self, fingerprint: u8) -> Option<SlotIndex> {
-        // Fingerprints have seven bits, so only a byte that is zero can be the first to borrow.
-        let matches = (self.0 ^ (ONES * u64::from(fingerprint))).wrapping_sub(ONES) & (ONES << 7);
-        if matches != 0 {
-            return Some(SlotIndex(matches.trailing_zeros() as usize - 7));
-        }
-        ((self.0 >> 48) as u8 != 0).then(|| SlotIndex::new(usize::from(fingerprint) % SLOTS))
+    pub(super) fn slot_of(self, fingerprint: u8) -> SlotIndex {
+        let differences = self.0 ^ (ONES * u64::from(fingerprint));
+        // Only a byte that is zero can be the first to borrow.
+        let matches = differences.wrapping_sub(ONES) & !differences & (ONES << 7);
+        SlotIndex((matches | 0x80 << (8 * NAMED)).trailing_zeros() - 7)
     }
 
-    /// The slot that would be bound next. There must be one.
-    #[inline]
-    pub(super) fn next_slot(self) -> SlotIndex {
-        SlotIndex::new(self.bound())
+    /// The first slot that has never had a fingerprint, or else the overflow. They are used in order.
+    #[inline(always)]
+    pub(super) fn first_unused(self) -> SlotIndex {
+        self.slot_of(0)
     }
 
-    /// How many slots are bound.
-    #[inline]
-    pub(super) fn bound(self) -> usize {
-        8 - (self.0 & !(FROZEN | MOVED)).leading_zeros() as usize / 8
+    #[inline(always)]
+    pub(super) fn fingerprint(self, index: SlotIndex) -> u8 {
+        (self.0 >> index.0) as u8
     }
 
-    /// Binds the next slot to `fingerprint`, whose slot is still open.
-    #[inline]
-    pub(super) fn with(self, fingerprint: u8) -> Self {
-        Self(self.0 | u64::from(fingerprint) << (8 * self.bound()))
+    /// Gives `fingerprint` a slot other than the overflow.
+    #[inline(always)]
+    pub(super) fn with(self, index: SlotIndex, fingerprint: u8) -> Self {
+        Self(self.0 & !(0xff << index.0) | u64::from(fingerprint) << index.0)
+    }
+
+    /// Whether it is neither guarded nor frozen, so that its bytes may change.
+    #[inline(always)]
+    pub(super) fn is_open(self) -> bool {
+        self.0 < GUARD
     }
 
     #[inline(always)]
     pub(super) fn is_frozen(self) -> bool {
         self.0 & FROZEN != 0
-    }
-
-    #[inline]
-    pub(super) fn is_moved(self) -> bool {
-        self.0 & MOVED != 0
-    }
-
-    pub(super) fn moved(self) -> Self {
-        Self(self.0 | MOVED)
     }
 }
 
@@ -91,7 +94,7 @@ pub(super) struct Line {
     slots: [Slot; SLOTS],
 }
 
-// SAFETY: nothing bound, and every slot unused.
+// SAFETY: no fingerprints, and every slot unused.
 unsafe impl Zeroed for Line {}
 
 impl Line {
@@ -100,11 +103,9 @@ impl Line {
         Control(self.control.load(Ordering::SeqCst))
     }
 
-    #[inline]
-    pub(super) fn exchange(&self, current: Control, new: Control) -> Result<(), Control> {
-        let result =
-            self.control.compare_exchange(current.0, new.0, Ordering::SeqCst, Ordering::SeqCst);
-        result.map(drop).map_err(Control)
+    #[inline(always)]
+    pub(super) fn exchange(&self, current: Control, new: Control) -> bool {
+        self.control.compare_exchange(current.0, new.0, Ordering::SeqCst, Ordering::SeqCst).is_ok()
     }
 
     #[inline(always)]
@@ -113,15 +114,52 @@ impl Line {
             return &self.slots[index.get()];
         }
         // SAFETY: an index is eight times a number below `SLOTS`.
-        unsafe { &*self.slots.as_ptr().byte_add(index.0) }
+        unsafe { &*self.slots.as_ptr().byte_add(index.0 as usize) }
     }
 
-    /// The slots that `control` has bound.
-    pub(super) fn slots(&self, control: Control) -> &[Slot] {
-        &self.slots[..control.bound()]
+    #[inline(always)]
+    pub(super) fn overflow(&self) -> &Slot {
+        &self.slots[NAMED]
     }
 
-    /// Ends all binding, and returns the final control word.
+    /// Every slot, with the overflow last.
+    #[inline(always)]
+    pub(super) fn slots(&self) -> &[Slot; SLOTS] {
+        &self.slots
+    }
+
+    /// The slots that have a fingerprint in `control`.
+    #[inline(always)]
+    pub(super) fn named(&self, control: Control) -> &[Slot] {
+        &self.slots[..control.first_unused().get()]
+    }
+
+    /// A hint, which is no step of any algorithm.
+    #[inline(always)]
+    pub(super) fn prefetch_entries(&self) {
+        if !sync::UNDER_TEST {
+            self.slots.iter().for_each(|slot| slot.load().prefetch());
+        }
+    }
+
+    /// Stops the bytes from changing: until [`unguard`](Self::unguard), or else `for_good`.
+    #[inline]
+    pub(super) fn guard(&self, for_good: bool) -> Control {
+        if for_good {
+            self.control.fetch_or(STUCK, Ordering::SeqCst);
+            self.control()
+        } else {
+            Control(self.control.fetch_add(GUARD, Ordering::SeqCst))
+        }
+    }
+
+    #[inline]
+    pub(super) fn unguard(&self) {
+        self.control.fetch_sub(GUARD, Ordering::SeqCst);
+    }
+
+    /// Ends all binding, and returns the final bytes.
+    #[inline]
     pub(super) fn freeze(&self) -> Control {
         // With its result unused, this is one instruction and not a loop.
         self.control.fetch_or(FROZEN, Ordering::SeqCst);
@@ -134,23 +172,17 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_slot_once_decided_never_changes() {
+    fn a_fingerprint_leads_to_its_first_byte_whatever_the_flags() {
         waitless_testkit::seeded(|rng| {
             for _ in 0..300 {
-                let (mut control, mut decided) = (Control::default(), [None; 256]);
-                for _ in 0..12 {
-                    let fingerprint = if rng.bool() { rng.u8(1..4) } else { rng.u8(1..128) };
-                    if control.slot_of(fingerprint).is_none() {
-                        decided[usize::from(fingerprint)] = Some(control.next_slot());
-                        control = control.with(fingerprint);
-                    }
-                    for other in 1..128 {
-                        let (slot, known) =
-                            (control.slot_of(other), &mut decided[usize::from(other)]);
-                        assert!(slot == *known || (known.is_none() && control.bound() == SLOTS));
-                        assert_eq!(Control(control.0 | FROZEN | MOVED).slot_of(other), slot);
-                        *known = slot;
-                    }
+                let mut pick = || [0, 1, 2, 0x7f, 0x80, 0x81, 0xff, rng.u8(..)][rng.usize(..8)];
+                let bytes: [u8; NAMED] = std::array::from_fn(|_| pick());
+                let control = (0..NAMED).fold(Control(rng.u64(..)), |control, at| {
+                    control.with(SlotIndex::new(at), bytes[at])
+                });
+                for fingerprint in 0..=255 {
+                    let first = bytes.iter().position(|&byte| byte == fingerprint);
+                    assert_eq!(control.slot_of(fingerprint).get(), first.unwrap_or(NAMED));
                 }
             }
         });

@@ -1,22 +1,34 @@
-//! Finding the line and the slot that are in charge of a hash.
+//! Finding the line that is in charge of a hash.
 //!
-//! Every function here makes one bounded attempt. [`Lost`] means that some other operation made
-//! progress meanwhile.
+//! Every function here makes one bounded attempt. [`Lost`] means that some other operation got in
+//! the way.
+//!
+//! An operation's first attempt is the same code as the rest, compiled with `QUICK` and inlined. It
+//! gives up at anything unusual: a resize, a group or a proposal.
 
 use std::ptr::NonNull;
 
 use waitless_reclaim::hp::Hazard;
-use waitless_reclaim::sync::Ordering;
+use waitless_reclaim::sync::{self, Ordering};
 
 use super::RawMap;
-use super::entry::ShortHash;
+use super::hash::ShortHash;
 use super::line::{Control, Line};
 use super::table::{self, Table, TableRef};
-use super::word::{Kind, Slot, Word};
+
+/// How many attempts follow the quick one, before an operation asks for help.
+const RETRIES: usize = if cfg!(waitless_loom) { 1 } else { 3 };
 
 /// The attempt lost a race, and had no effect.
 #[derive(Debug)]
 pub(super) struct Lost;
+
+/// Calls `attempt` a few times, and tells it whether it is the first.
+#[inline(always)]
+pub(super) fn retry<R>(mut attempt: impl FnMut(bool) -> Result<R, Lost>) -> Option<R> {
+    let retries = if sync::slow_path_is_forced() { 0 } else { RETRIES };
+    (0..retries).find_map(|turn| attempt(turn == 0).ok())
+}
 
 /// A table and the hazard that protects it.
 pub(super) struct Pinned {
@@ -32,7 +44,7 @@ impl Pinned {
     }
 }
 
-/// A line that was not frozen when `control` was read.
+/// A line that has been in charge, and still is for any slot that is found not to be frozen.
 pub(super) struct Located {
     pub(super) pinned: Pinned,
     line: NonNull<Line>,
@@ -40,59 +52,44 @@ pub(super) struct Located {
 }
 
 impl Located {
+    /// # Safety
+    ///
+    /// As for [`TableRef::line_of`].
+    #[inline(always)]
+    unsafe fn new(pinned: Pinned, hash: ShortHash) -> Self {
+        // SAFETY: the caller's promise.
+        let line = unsafe { pinned.table().line_of(hash) };
+        let (control, line) = (line.control(), NonNull::from(line));
+        Self { pinned, line, control }
+    }
+
     #[inline(always)]
     pub(super) fn line(&self) -> &Line {
         // SAFETY: the table is pinned.
         unsafe { self.line.as_ref() }
-    }
-
-    /// The slot of `hash`, after binding one if need be. Each failed exchange means that another
-    /// slot was bound, so there are at most seven.
-    #[inline(always)]
-    pub(super) fn bind(&self, hash: ShortHash) -> Result<&Slot, Lost> {
-        let (mut control, fingerprint) = (self.control, hash.fingerprint());
-        loop {
-            if let Some(index) = control.slot_of(fingerprint) {
-                return Ok(self.line().slot(index));
-            }
-            if control.is_frozen() {
-                return Err(Lost);
-            }
-            let bound = control.with(fingerprint);
-            control = self.line().exchange(control, bound).err().unwrap_or(bound);
-        }
-    }
-
-    /// The slot of `hash`. `None` means that no key with this hash was in the map.
-    #[inline(always)]
-    pub(super) fn slot(&self, hash: ShortHash) -> Option<&Slot> {
-        self.control.slot_of(hash.fingerprint()).map(|index| self.line().slot(index))
     }
 }
 
 impl<K, V> RawMap<K, V> {
     #[inline(always)]
     pub(super) fn load_root(&self) -> *mut Table {
-        // ORDERING: SeqCst pairs with the exchanges in `table::offer` and `finish`.
+        // ORDERING: SeqCst pairs with the exchanges in `table::offer` and `advance`.
         self.root.load(Ordering::SeqCst)
     }
 
-    /// The root, or `None` if there has never been an entry.
+    /// Whether there has never been an entry. Attempts are lost until there is a table.
     #[inline(always)]
-    pub(super) fn pin_root(&self) -> Result<Option<Pinned>, Lost> {
-        let Some(seen) = NonNull::new(self.load_root()) else { return Ok(None) };
-        self.confirm_root(seen, Hazard::publishing(seen)).map(Some)
+    pub(super) fn is_bare(&self) -> bool {
+        self.load_root().is_null()
     }
 
-    /// Pins `seen`, which `hazard` has published, if it is still the root.
+    /// The root, and a spare hazard for what is found in it.
     #[inline(always)]
-    pub(super) fn confirm_root(
-        &self,
-        seen: NonNull<Table>,
-        hazard: Hazard,
-    ) -> Result<Pinned, Lost> {
+    pub(super) fn pin_root(&self) -> Result<(Pinned, Hazard), Lost> {
+        let seen = NonNull::new(self.load_root()).ok_or(Lost)?;
+        let (hazard, spare) = Hazard::publishing_with_spare(seen);
         let table = NonNull::new(self.load_root()).filter(|&now| now == seen).ok_or(Lost)?;
-        Ok(Pinned { table, _hazard: hazard })
+        Ok((Pinned { table, _hazard: hazard }, spare))
     }
 
     /// The table that takes over from `old`, if there is one. It is retired only after `old`, so it
@@ -103,6 +100,12 @@ impl<K, V> RawMap<K, V> {
         let Some(table) = NonNull::new(old.next.load(Ordering::SeqCst)) else { return Ok(None) };
         let pinned = Pinned { table, _hazard: Hazard::publishing(table) };
         if self.load_root() == old.as_ptr() { Ok(Some(pinned)) } else { Err(Lost) }
+    }
+
+    /// How many bits the newest table has.
+    pub(super) fn newest_bits(&self) -> Result<u8, Lost> {
+        let (root, _) = self.pin_root()?;
+        Ok(self.pin_next(root.table())?.as_ref().unwrap_or(&root).table().bits())
     }
 
     /// Makes the first table, if there is none.
@@ -118,45 +121,45 @@ impl<K, V> RawMap<K, V> {
             unsafe { table::offer(&map.root, fresh) };
         }
 
-        if self.load_root().is_null() {
+        if self.is_bare() {
             first_table(self);
         }
     }
 
-    /// The line in charge of `hash`, or `None` if there is no table.
+    /// The line of `hash`, and a spare hazard.
     #[inline(always)]
-    pub(super) fn locate(&self, hash: ShortHash) -> Result<Option<Located>, Lost> {
-        let Some(pinned) = self.pin_root()? else { return Ok(None) };
-        // SAFETY: it has been the root.
-        let line = unsafe { pinned.table().line_of(hash) };
-        let (control, line) = (line.control(), NonNull::from(line));
-        if control.is_frozen() {
-            self.follow(&pinned, hash).map(Some)
-        } else {
-            Ok(Some(Located { pinned, line, control }))
+    pub(super) fn locate<const QUICK: bool>(
+        &self,
+        hash: ShortHash,
+    ) -> Result<(Located, Hazard), Lost> {
+        if QUICK && sync::slow_path_is_forced() {
+            return Err(Lost);
         }
+        let (pinned, spare) = self.pin_root()?;
+        // SAFETY: it has been the root.
+        let located = unsafe { Located::new(pinned, hash) };
+        if !QUICK && located.control.is_frozen() {
+            return Ok((self.follow(&located.pinned, hash)?, spare));
+        }
+        Ok((located, spare))
     }
 
-    /// Finishes moving the frozen line of `hash`, and gives the line that has taken over.
+    /// The line of `hash` in the newest table, after moving it there if need be.
+    pub(super) fn locate_newest(&self, hash: ShortHash) -> Result<(Located, Hazard), Lost> {
+        let (pinned, spare) = self.pin_root()?;
+        if pinned.table().is_resizing() {
+            return Ok((self.follow(&pinned, hash)?, spare));
+        }
+        // SAFETY: it has been the root.
+        Ok((unsafe { Located::new(pinned, hash) }, spare))
+    }
+
+    /// Moves the line of `hash` out of `old`, and gives the line that has taken over.
     #[cold]
     fn follow(&self, old: &Pinned, hash: ShortHash) -> Result<Located, Lost> {
         let pinned = self.pin_next(old.table())?.ok_or(Lost)?;
         self.move_line(old.table(), pinned.table(), hash);
         // SAFETY: the line has just been moved into.
-        let line = unsafe { pinned.table().line_of(hash) };
-        let (control, line) = (line.control(), NonNull::from(line));
-        if control.is_frozen() { Err(Lost) } else { Ok(Located { pinned, line, control }) }
-    }
-
-    /// What `slot` holds: nothing, an entry or a group. A proposal is resolved first, at the cost of
-    /// the attempt.
-    #[inline(always)]
-    pub(super) fn settled(&self, slot: &Slot) -> Result<Word, Lost> {
-        let word = slot.load();
-        if matches!(word.kind(), Kind::Proposal) {
-            self.resolve(slot, word.thawed());
-            return Err(Lost);
-        }
-        if word.is_frozen() { Err(Lost) } else { Ok(word) }
+        Ok(unsafe { Located::new(pinned, hash) })
     }
 }

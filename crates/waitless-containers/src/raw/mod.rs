@@ -2,24 +2,32 @@
 //!
 //! A table is an array of cache [`line`]s. A line steers a hash to one of its seven slots, and a
 //! slot is one [`word`]: nothing, an [`entry`], or an immutable [`group`] of entries. So every
-//! change is one exchange on one word. A table is replaced a line at a time ([`migrate`]), and an
-//! operation that keeps losing becomes a [`request`] that its rivals carry out.
+//! change takes effect at one exchange on one word, and a slot whose keys have gone can be given to
+//! others ([`bind`]). A table is replaced a line at a time ([`migrate`]), and an operation that keeps
+//! losing becomes a [`request`] that its rivals carry out.
 
+mod bind;
 mod census;
-mod direct;
+mod clear;
 mod drain;
 mod entry;
+mod fresh;
 mod garbage;
+mod gather;
 mod group;
+mod hash;
+mod held;
 mod line;
 mod locate;
 mod migrate;
+mod modify;
 mod proposal;
 mod read;
 mod request;
 mod size;
+mod spot;
 mod table;
-mod view;
+mod tally;
 mod walk;
 mod word;
 mod write;
@@ -35,14 +43,15 @@ use waitless_reclaim::sync::{AtomicPtr, AtomicUsize};
 use self::census::Census;
 pub(crate) use self::drain::Drain;
 use self::entry::Entry;
-pub(crate) use self::entry::{Counted, Held, Lent, ShortHash};
+pub(crate) use self::hash::ShortHash;
+pub(crate) use self::held::{Counted, Held, Lent};
+pub(crate) use self::modify::{Decision, Written};
 pub(crate) use self::request::Refusal;
-use self::size::Tally;
 use self::table::Table;
+use self::tally::Tally;
 #[cfg(feature = "rayon")]
 pub(crate) use self::walk::Route;
 pub(crate) use self::walk::Walk;
-pub(crate) use self::write::{Decision, Written};
 use crate::builder::CapacityError;
 
 /// The fields keep their order: announcing writes `requests`, so that lies far from what lookups read.
@@ -112,7 +121,8 @@ impl<K, V> RawMap<K, V> {
     /// The bits of a key's hash that the map uses. The product also spreads a weak hash.
     #[inline(always)]
     pub(crate) fn mix(&self, hash: u64) -> ShortHash {
-        ShortHash::new((hash ^ self.seed).wrapping_mul(0x9e37_79b9_7f4a_7c15))
+        let product = u128::from(hash ^ self.seed) * 0x9e37_79b9_7f4a_7c15;
+        ShortHash::from_top(product as u64 ^ (product >> 64) as u64)
     }
 
     pub(crate) fn rate(&self) -> u8 {

@@ -8,8 +8,9 @@ use waitless_reclaim::progress::Record;
 use waitless_reclaim::rc::Shared;
 
 use super::RawMap;
-use super::entry::{Entry, Held};
+use super::entry::Entry;
 use super::group;
+use super::held::Held;
 use super::request::{Action, Change, Outcome, Ticket};
 use super::word::{Slot, Word};
 
@@ -66,7 +67,8 @@ impl<K, V> RawMap<K, V> {
     #[cold]
     pub(super) fn resolve(&self, slot: &Slot, word: Word) {
         // SAFETY: a slot holds only this kind of proposal, whose owner keeps it until it has left.
-        let watched = unsafe { Shared::watch(word.pointer(), || slot.load().thawed() == word) };
+        let watched =
+            unsafe { Shared::watch(word.proposal_pointer(), || slot.load().thawed() == word) };
         if let Some(proposal) = watched {
             Self::decide(slot, word, &proposal);
         }

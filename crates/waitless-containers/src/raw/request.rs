@@ -14,11 +14,12 @@ use waitless_reclaim::sync::{AtomicPtr, Ordering, Slot};
 use waitless_reclaim::thread::Thread;
 
 use super::RawMap;
-use super::entry::{Entry, Fresh, Held, ShortHash};
-use super::group::Member;
+use super::entry::Entry;
+use super::fresh::Fresh;
+use super::gather::{Batch, Scope};
+use super::hash::ShortHash;
+use super::held::Held;
 use super::locate::Lost;
-use super::read::Batch;
-use super::view::View;
 use super::word::Word;
 
 /// Why a removal did not happen.
@@ -31,7 +32,8 @@ pub(crate) enum Refusal {
 #[derive(Default)]
 pub(super) struct Outcome {
     entries: Vec<(Word, Hazard)>,
-    next: Option<ShortHash>,
+    /// See [`Batch::bits`].
+    bits: u8,
     /// A key's `Eq` panicked. The request then has no effect, and its owner resumes the panic.
     panic: Option<Box<dyn Any + Send>>,
 }
@@ -104,7 +106,7 @@ impl Answer {
         }
     }
 
-    /// The entries, where the next line starts, and whether it was refused.
+    /// The entries, and whether it was refused.
     ///
     /// # Safety
     ///
@@ -120,7 +122,7 @@ impl Answer {
             }
             let entries =
                 outcome.entries.into_iter().map(|(word, hazard)| Held::new(word, hazard)).collect();
-            (Batch { entries, next: outcome.next }, refused)
+            (Batch { entries, bits: outcome.bits }, refused)
         }
     }
 }
@@ -132,10 +134,10 @@ impl Drop for Answer {
     }
 }
 
-/// Asks for the entries with a hash, or for the rest of its line.
+/// Asks for some entries of the line of a hash.
 struct Lookup {
     hash: ShortHash,
-    whole_line: bool,
+    scope: Scope,
     answer: Answer,
 }
 
@@ -145,8 +147,8 @@ impl<K, V> Operation<RawMap<K, V>> for Lookup {
     }
 
     fn attempt(this: &Record<Self>, map: &RawMap<K, V>) {
-        if let Ok(Batch { entries, next }) = map.try_entries(this.hash, this.whole_line) {
-            this.answer.give(Outcome { next, ..Outcome::of(entries) });
+        if let Ok(Batch { entries, bits }) = map.try_entries(this.hash, this.scope) {
+            this.answer.give(Outcome { bits, ..Outcome::of(entries) });
         }
     }
 }
@@ -180,9 +182,9 @@ impl<K: Eq, V> Operation<RawMap<K, V>> for Change {
 
 impl<K, V> RawMap<K, V> {
     #[cold]
-    pub(super) fn request_entries(&self, hash: ShortHash, whole_line: bool) -> Batch<K, V> {
+    pub(super) fn request_entries(&self, hash: ShortHash, scope: Scope) -> Batch<K, V> {
         let request =
-            self.requests.complete(self, Lookup { hash, whole_line, answer: Answer::default() });
+            self.requests.complete(self, Lookup { hash, scope, answer: Answer::default() });
         // SAFETY: we are the owner.
         unsafe { request.answer.take() }.0
     }
@@ -193,37 +195,49 @@ impl<K: Eq, V> RawMap<K, V> {
         let subject = Entry::<K, V>::new(request.subject);
         // SAFETY: the request protects its subject.
         let (hash, key) = unsafe { (subject.hash(), subject.key()) };
-        let located = self.locate_for_insert(hash)?;
-        let slot = located.bind(hash)?;
-        let mut view = View::new(slot, self.settled(slot)?)?;
-        let search = || {
-            // SAFETY: the view protects each entry that it offers.
-            view.find::<K, V>(hash, |entry| entry.0 == subject.0 || unsafe { entry.key() } == key)
-        };
-        let found = match panic::catch_unwind(AssertUnwindSafe(search)) {
-            Ok(found) => found?,
-            Err(payload) => {
-                request.answer.give(Outcome { panic: Some(payload), ..Outcome::default() });
-                return Ok(());
-            }
-        };
-        let with = match (request.action, found.is_some()) {
-            (Action::Insert, _) | (Action::TryInsert, false) => {
-                Some(Member { hash, entry: subject.0 })
-            }
+        self.prepare();
+        let mut panic = None;
+        let spot = self.search::<false>(hash, |entry| {
+            // SAFETY: the search protects each entry that it offers.
+            let is_equal = AssertUnwindSafe(|| unsafe { entry.key() } == key);
+            entry.0 == subject.0
+                || panic::catch_unwind(is_equal).unwrap_or_else(|payload| {
+                    panic = Some(payload);
+                    true
+                })
+        })?;
+        if panic.is_some() {
+            request.answer.give(Outcome { panic, ..Outcome::default() });
+            return Ok(());
+        }
+        let with = match (request.action, spot.found.is_some()) {
+            (Action::Insert, _) | (Action::TryInsert, false) => Some(subject.0),
             (Action::Remove | Action::TryRemove, true) => None,
             _ => {
-                request.answer.give(Outcome::of(found.map(|found| found.1)));
+                request.answer.give(Outcome::of(spot.into_found()));
                 return Ok(());
             }
         };
-        let after = view.edited::<K, V>(found.as_ref().map(|found| found.0), with);
-        let removed = found.as_ref().map(|found| found.1.entry);
-        if self.propose(request, slot, view.word, after, found.map(|found| found.1)) {
-            // SAFETY: our proposal replaced them, and has left the slot.
-            unsafe { self.changed(located.pinned.table(), view.word, removed, with.is_some()) };
-        }
-        Ok(())
+        let (found, adds) = (spot.hold_found()?, spot.found.is_none());
+        self.as_author(|author| {
+            let shut_out = || spot.located.line().shut_out(author.me, hash.fingerprint());
+            let guard = (!spot.is_home).then(shut_out).transpose()?;
+            let after = spot.edited::<false>(hash, with)?;
+            if adds {
+                self.count_add(author);
+            }
+            let applied = self.propose(request, spot.slot(), spot.word, after, found);
+            drop(guard);
+            if applied {
+                let (table, group) =
+                    (spot.located.pinned.table(), Some(spot.word).filter(|word| word.is_group()));
+                // SAFETY: our proposal replaced them, and has left the slot.
+                unsafe { self.changed::<false>(author, table, group, spot.found, with.is_none()) };
+            } else if adds {
+                self.count_removals(author, 1);
+            }
+            Ok(())
+        })
     }
 
     fn request(&self, action: Action, subject: Word, hazard: Hazard) -> Record<Change> {

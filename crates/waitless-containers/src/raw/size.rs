@@ -1,25 +1,19 @@
-//! Counting entries, and deciding when a table should be replaced.
-
-use std::ops::AddAssign;
-
-use waitless_reclaim::hp::parts::Limits;
-use waitless_reclaim::sync::{AtomicUsize, Ordering};
-use waitless_reclaim::thread::Thread;
+//! Deciding when a table should be replaced.
 
 use super::RawMap;
-use super::entry::ShortHash;
-use super::locate::Lost;
+use super::hash::ShortHash;
 use super::table::{self, Table, TableRef};
+use super::tally::Totals;
 
 /// A table's lines, and so its bytes, must be countable.
 const MOST_BITS: u8 = if usize::BITS < 64 { 24 } else { ShortHash::LINE_BITS };
 /// A table this small is not worth shrinking.
 const SMALL_BITS: u8 = if waitless_reclaim::sync::UNDER_TEST { 1 } else { 3 };
-/// How many writes a thread makes for each piece of an old table that it frees.
-const NUDGE_EVERY: usize = if waitless_reclaim::sync::UNDER_TEST { 4 } else { 64 };
+/// The most bits that a table loses at once. A unit of migration has two to this power of lines.
+const STEEPEST: u8 = 3;
 
 /// How many entries a table of 2^`bits` lines takes before it grows: 4.5 to a line, at which about
-/// one key in eight shares its slot. Loom cannot afford that many.
+/// one key in fourteen shares its slot. Loom cannot afford that many.
 fn capacity(bits: u8) -> usize {
     if cfg!(waitless_loom) { 1 << bits } else { 9 << (bits - 1) }
 }
@@ -28,68 +22,15 @@ pub(super) fn bits_for(entries: usize) -> Option<u8> {
     (1..=MOST_BITS).find(|&bits| capacity(bits) >= entries)
 }
 
-/// One seat's share of the length. Both counts wrap, since a seat may remove more than it adds.
-///
-/// ORDERING: statistics, written only by the seat's holder.
-#[derive(Default)]
-pub(super) struct Tally {
-    len: AtomicUsize,
-    removals: AtomicUsize,
-    /// What `len` was when this seat last weighed the table.
-    weighed: AtomicUsize,
-    writes: AtomicUsize,
-    nudged: AtomicUsize,
-}
-
-impl Tally {
-    #[inline]
-    pub(super) fn read(&self) -> Totals {
-        Totals {
-            len: self.len.load(Ordering::Relaxed),
-            removals: self.removals.load(Ordering::Relaxed),
-        }
-    }
-}
-
-/// The sum of some tallies.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Totals {
-    len: usize,
-    removals: usize,
-}
-
-impl AddAssign for Totals {
-    #[inline]
-    fn add_assign(&mut self, other: Self) {
-        self.len = self.len.wrapping_add(other.len);
-        self.removals = self.removals.wrapping_add(other.removals);
-    }
-}
-
 impl<K, V> RawMap<K, V> {
-    /// A removal can be counted before the insertion that it undoes, so the sum may dip below zero.
-    pub(crate) fn len(&self) -> usize {
-        self.totals().len.cast_signed().max(0).cast_unsigned()
-    }
-
-    /// How many entries have been removed, wrapping.
-    pub(super) fn removals(&self) -> usize {
-        self.totals().removals
-    }
-
     /// How many entries fit before the newest table grows.
     pub(crate) fn capacity(&self) -> usize {
-        let attempt = || {
-            let Some(root) = self.pin_root()? else { return Ok(0) };
-            Ok::<_, Lost>(capacity(
-                self.pin_next(root.table())?.as_ref().unwrap_or(&root).table().bits(),
-            ))
-        };
-        loop {
-            if let Ok(capacity) = attempt() {
-                return capacity;
+        while !self.is_bare() {
+            if let Ok(bits) = self.newest_bits() {
+                return capacity(bits);
             }
         }
+        0
     }
 
     /// The capacity that the map never shrinks below.
@@ -97,63 +38,89 @@ impl<K, V> RawMap<K, V> {
         if self.least_bits > 1 { capacity(self.least_bits) } else { 0 }
     }
 
-    /// Counts a change in `table`. Adding up the seats reads a cache line of each, so a seat does it
-    /// only when its own share has moved by one entry for every 32 lines.
-    #[inline(always)]
-    pub(super) fn count(&self, me: &Thread, tally: &Tally, table: TableRef<'_>, change: isize) {
-        let writes = tally.writes.load(Ordering::Relaxed);
-        tally.writes.store(writes.wrapping_add(1), Ordering::Relaxed);
-        if writes.is_multiple_of(NUDGE_EVERY) {
-            if writes == 0 {
-                // ORDERING: Release pairs with the Acquire in `totals`.
-                self.writers.fetch_add(1, Ordering::Release);
-            }
-            self.rare.visitor(me).nudge(Limits::NONE);
-            // A thread that has only added keys since last time has had no occasion to drop any.
-            let len = tally.len.load(Ordering::Relaxed);
-            if len.wrapping_sub(tally.nudged.load(Ordering::Relaxed)) == NUDGE_EVERY {
-                self.entries.writer(me).nudge(Self::entry_limits(table.lines()));
-            }
-            tally.nudged.store(len, Ordering::Relaxed);
-        }
-        if change == 0 {
-            return;
-        }
-        let len = tally.len.load(Ordering::Relaxed).wrapping_add_signed(change);
-        tally.len.store(len, Ordering::Relaxed);
-        if change < 0 {
-            tally
-                .removals
-                .store(tally.removals.load(Ordering::Relaxed).wrapping_add(1), Ordering::Relaxed);
-        }
-        let moved = len.wrapping_sub(tally.weighed.load(Ordering::Relaxed)).cast_signed();
-        if moved.unsigned_abs() > table.lines() / 32 {
-            tally.weighed.store(len, Ordering::Relaxed);
-            self.weigh(table);
-        }
+    /// A table shrinks below this many entries: half of what it held when it had just grown.
+    fn floor(&self, bits: u8) -> usize {
+        if bits > self.least_bits.max(SMALL_BITS) { (capacity(bits) >> self.rate) / 2 } else { 0 }
     }
 
-    /// Starts a resize if `table` is the root, and is too full or too empty.
-    #[inline(never)]
-    pub(super) fn weigh(&self, table: TableRef<'_>) {
-        // ORDERING: a hint; `offer` decides.
-        if self.load_root() != table.as_ptr() || !table.next.load(Ordering::Relaxed).is_null() {
-            return;
+    /// The bits of the table that should follow one of `bits`, for `len` entries.
+    fn bits_after(&self, bits: u8, len: usize) -> u8 {
+        if len > capacity(bits) {
+            return (bits + self.rate).min(MOST_BITS);
         }
-        let (len, bits) = (self.len(), table.bits());
-        let wanted = if len > capacity(bits) {
-            (bits + self.rate).min(MOST_BITS)
-        } else if bits > self.least_bits.max(SMALL_BITS) && len < (capacity(bits) >> self.rate) / 2
-        {
-            // That is half of what the table held when it had just grown.
-            bits - 1
-        } else {
-            bits
-        };
+        let least = bits.saturating_sub(STEEPEST);
+        (least..=bits).rev().find(|&bits| len >= self.floor(bits)).unwrap_or(least)
+    }
+
+    /// Starts a resize if `table` is the root, and is too full or too empty. It returns how far the
+    /// number of entries is from either.
+    #[inline(never)]
+    pub(super) fn weigh(&self, table: TableRef<'_>) -> usize {
+        if self.load_root() != table.as_ptr() || table.is_resizing() {
+            return 0;
+        }
+        let (totals, bits) = (self.totals(), table.bits());
+        let mut wanted = self.bits_after(bits, totals.len());
+        if wanted > bits {
+            // That count was too high if we stalled while others came and went. This one is not.
+            let least = Totals { removals: self.totals().removals, ..totals };
+            wanted = self.bits_after(bits, least.len()).max(bits);
+        }
         // Without memory for a larger table, the map carries on in this one.
         if let Some(next) = (wanted != bits).then(|| Table::try_bare(wanted)).flatten() {
             // SAFETY: it is ours alone.
             unsafe { table::offer(&table.next, next) };
         }
+        let len = totals.len();
+        let below = Some(self.floor(bits)).filter(|&floor| floor > 0);
+        capacity(bits)
+            .saturating_sub(len)
+            .min(below.map_or(usize::MAX, |it| len.saturating_sub(it)))
+    }
+
+    /// Finishes the resize that is under way or called for, and says whether there was one.
+    fn resize_once(&self) -> bool {
+        let Ok((pinned, _)) = self.pin_root() else { return false };
+        let table = pinned.table();
+        self.weigh(table);
+        // Each turn moves or checks some units, or finds that another thread has.
+        while table.is_resizing() && self.load_root() == table.as_ptr() {
+            self.advance();
+        }
+        table.is_resizing()
+    }
+
+    /// Finishes any resize, and any more that the number of entries calls for. It gives up after as
+    /// many as could take a table from its largest size to its least, so writers cannot keep it here.
+    pub(super) fn finish_resizing(&self) {
+        _ = (0..MOST_BITS).all(|_| self.resize_once());
+    }
+
+    /// The bits of a table that will last until the map next changes, and the totals. That table may
+    /// still be filling. Only one that is more than a step from its size costs whole resizes here.
+    pub(super) fn settle_size(&self) -> (u8, Totals) {
+        let totals = self.totals();
+        for _ in 0..MOST_BITS {
+            if self.is_bare() {
+                break;
+            }
+            let Ok(bits) = self.newest_bits() else { continue };
+            if self.bits_after(bits, totals.len()) == bits {
+                return (bits, totals);
+            }
+            let Ok((root, _)) = self.pin_root() else { continue };
+            let is_behind = root.table().is_resizing() && root.table().bits() != bits;
+            if is_behind {
+                drop(root);
+                self.resize_once();
+            } else {
+                self.weigh(root.table());
+                // Others are changing the map, or there is no memory for another table.
+                if !root.table().is_resizing() {
+                    return (bits, totals);
+                }
+            }
+        }
+        (bits_for(totals.len()).unwrap_or(MOST_BITS), totals)
     }
 }

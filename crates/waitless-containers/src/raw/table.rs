@@ -6,12 +6,12 @@ use std::ptr::{self, NonNull};
 use waitless_reclaim::hp::Retired;
 use waitless_reclaim::sync::{self, AtomicPtr, AtomicUsize, Ordering};
 
-use super::entry::ShortHash;
+use super::hash::ShortHash;
 use super::line::Line;
 use crate::memory::{Heap, free_array, get_or_install, zeroed_array};
 
 /// A segment has at most 2^8 lines: 16 KiB.
-pub(super) const SEGMENT_BITS: u8 = 8;
+const SEGMENT_BITS: u8 = 8;
 /// How many segments of a retired table one step frees.
 const FREED_AT_ONCE: usize = 16;
 
@@ -29,8 +29,8 @@ pub(super) struct Table {
     gap: [usize; 8],
     /// The table that takes over, once a resize has begun.
     pub(super) next: AtomicPtr<Table>,
-    /// 64 less the bits of a line's index.
-    pub(super) shift: u32,
+    /// One less than the number of lines.
+    pub(super) mask: usize,
 }
 
 const fn segments(bits: u8) -> usize {
@@ -54,7 +54,7 @@ impl Table {
         unsafe {
             let table = NonNull::new(alloc::alloc_zeroed(layout(bits)))?.cast::<Self>();
             let (next, claimed, checked, freed, gap) = Default::default();
-            table.write(Self { shift: 64 - u32::from(bits), next, claimed, checked, freed, gap });
+            table.write(Self { mask: (1 << bits) - 1, next, claimed, checked, freed, gap });
             sync::adopt_zeroed(table.add(1).cast::<AtomicPtr<Line>>().as_ptr(), segments(bits));
             Some(table)
         }
@@ -110,12 +110,19 @@ impl<'a> TableRef<'a> {
 
     #[inline]
     pub(super) fn bits(self) -> u8 {
-        64 - self.shift as u8
+        self.lines().trailing_zeros() as u8
     }
 
     #[inline]
     pub(super) fn lines(self) -> usize {
-        1 << self.bits()
+        self.mask + 1
+    }
+
+    /// Whether another table is taking over, or has.
+    #[inline(always)]
+    pub(super) fn is_resizing(self) -> bool {
+        // ORDERING: a hint; `pin_next` and `offer` decide.
+        !self.next.load(Ordering::Relaxed).is_null()
     }
 
     fn segment_len(self) -> usize {
@@ -135,7 +142,7 @@ impl<'a> TableRef<'a> {
     #[inline(always)]
     pub(super) unsafe fn line_of(self, hash: ShortHash) -> &'a Line {
         // SAFETY: the index has as many bits as the table; the caller's promise.
-        unsafe { self.line(hash.line(self.shift)) }
+        unsafe { self.line(hash.line(self.mask)) }
     }
 
     /// # Safety
@@ -152,27 +159,30 @@ impl<'a> TableRef<'a> {
         }
     }
 
-    /// Line `index`, after making its segment if that is missing.
-    pub(super) fn make_line(self, index: usize) -> &'a Line {
+    /// Makes the segments of line `first` and of every `step`th after it. They are made from the
+    /// last to the first, so the first vouches for all.
+    #[inline]
+    pub(super) fn make_lines(self, first: usize, step: usize) {
+        if self.get_line(first).is_some() {
+            return;
+        }
         let len = self.segment_len();
-        // SAFETY: a segment that lost the race was never shared.
-        let discard = |lost| unsafe { free_array(Heap, lost, len) };
-        let segment = get_or_install(
-            &self.directory()[index >> SEGMENT_BITS],
-            || zeroed_array(Heap, len),
-            discard,
-        );
-        // SAFETY: inside the segment.
-        unsafe { &*segment.add(index % len) }
+        let segments = self.directory()[first >> SEGMENT_BITS..].iter();
+        for segment in segments.step_by((step >> SEGMENT_BITS).max(1)).rev() {
+            // SAFETY: a segment that lost the race was never shared.
+            let discard = |lost| unsafe { free_array(Heap, lost, len) };
+            get_or_install(segment, || zeroed_array(Heap, len), discard);
+        }
     }
 
     /// Line `index`, if its segment exists.
+    #[inline]
     pub(super) fn get_line(self, index: usize) -> Option<&'a Line> {
         // ORDERING: Acquire pairs with the Release in `memory::install`.
         let segment =
             NonNull::new(self.directory().get(index >> SEGMENT_BITS)?.load(Ordering::Acquire))?;
         // SAFETY: inside the segment.
-        (index < self.lines()).then(|| unsafe { segment.add(index % self.segment_len()).as_ref() })
+        (index < self.lines()).then(|| unsafe { segment.add(index % (1 << SEGMENT_BITS)).as_ref() })
     }
 
     /// What frees the table, but nothing that its slots point to.

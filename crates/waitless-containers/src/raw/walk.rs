@@ -1,38 +1,85 @@
 //! Iteration.
 //!
-//! A walk cuts the range of hashes into regions of a line or two, and reads each region line by line.
-//! That does not depend on the table's size, so it meets no key twice and misses none.
+//! A walk cuts the hashes into [regions](Rest), one for each line of the table as it was at the
+//! start. It runs a few lines ahead of its caller, notes the fingerprints in each, and starts to
+//! fetch their entries. It then looks up each note in turn. A key has one note, so it is met once.
+//! Between two calls a walk keeps no table.
 //!
-//! People remove keys in the order that they meet them. If that emptied one end of the range, the
-//! table would be sized for few keys and hold them all in a few lines. So a walk takes its regions in
-//! bit-reversed order, which thins the table evenly, and starts at a place that every removal moves.
+//! People remove keys in the order that they meet them. That empties a run of lines, and a table
+//! shrinks by folding one half onto the other, so the rest are no more crowded than they were. A walk
+//! starts at a place that every removal moves, so it seldom has to cross such a run.
 
-use std::cmp::Reverse;
 use std::ops::Range;
 
+use waitless_reclaim::hp::Hazard;
+
 use super::RawMap;
-use super::entry::{Held, ShortHash};
-use super::read::Batch;
+use super::entry::Entry;
+use super::gather::{Entries, Rest, Scope};
+use super::group;
+use super::hash::ShortHash;
+use super::held::Held;
+use super::line::{Line, NAMED, SlotIndex};
+use super::locate::{Lost, retry};
+
+/// A walk runs ahead whenever it has fewer notes than this, up to twice as many.
+const LEAD: u32 = 20;
+/// A line whose overflow has more keys than this gets one note for all that it holds.
+const CROWD: usize = 16;
+const ROOM: usize = (2 * LEAD as usize + NAMED + CROWD).next_power_of_two();
 
 /// The order of a walk. It is the same for as long as the map does not change.
 #[derive(Clone, Copy)]
 pub(crate) struct Route {
     /// There are 2^`bits` regions.
-    pub(crate) bits: u32,
-    start: u64,
+    pub(crate) bits: u8,
+    start: u32,
 }
 
 impl Route {
     pub(crate) fn of<K, V>(map: &RawMap<K, V>) -> Self {
-        let bits = (map.len() / 4).max(2).ilog2().min(24);
-        Self { bits, start: (map.removals() as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) }
+        let (bits, totals) = map.settle_size();
+        let scattered = (totals.removals as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        Self { bits, start: (scattered >> (64 - bits)) as u32 }
     }
 
-    /// The first hash of the region at `turn`, and of the region after it.
-    fn region(self, turn: usize) -> (ShortHash, Option<ShortHash>) {
-        let shift = 64 - self.bits;
-        let first = ShortHash::new(((turn as u64).reverse_bits() ^ self.start) >> shift << shift);
-        (first, first.next_line(shift))
+    #[inline(always)]
+    fn mask(self) -> usize {
+        (1 << self.bits) - 1
+    }
+}
+
+/// The keys of a region that have one fingerprint, or any if that is zero, and where they were.
+#[derive(Clone, Copy, Default)]
+struct Note {
+    region: u32,
+    fingerprint: u8,
+    slot: u8,
+}
+
+/// A queue.
+struct Notes {
+    ring: [Note; ROOM],
+    head: u32,
+    tail: u32,
+}
+
+impl Notes {
+    #[inline(always)]
+    fn len(&self) -> u32 {
+        self.tail.wrapping_sub(self.head)
+    }
+
+    #[inline(always)]
+    fn at(&mut self, position: u32) -> &mut Note {
+        &mut self.ring[position as usize % ROOM]
+    }
+
+    #[inline(always)]
+    fn pop(&mut self) -> Option<Note> {
+        let head = Some(self.head).filter(|&head| head != self.tail)?;
+        self.head = head.wrapping_add(1);
+        Some(*self.at(head))
     }
 }
 
@@ -41,43 +88,177 @@ pub(crate) struct Walk<'a, K, V> {
     map: &'a RawMap<K, V>,
     route: Route,
     turns: Range<usize>,
-    /// Where the present region ends.
-    end: Option<ShortHash>,
-    /// What is left of the last line, and where the region goes on.
-    batch: Batch<K, V>,
+    notes: Notes,
+    /// How far ahead it runs for now. A caller may want only the first entry.
+    lead: u32,
+    /// The entries of an unusual note, last first, and what is left of it.
+    gathered: Entries<K, V>,
+    rest: Option<Rest>,
+    /// `next` has no more to do than to look up a note, while there are more than this.
+    low: u32,
 }
 
 impl<'a, K, V> Walk<'a, K, V> {
     pub(crate) fn new(map: &'a RawMap<K, V>) -> Self {
         let route = Route::of(map);
-        Self::part(map, route, 0..1 << route.bits)
+        Self::part(map, route, 0..if map.is_bare() { 0 } else { 1 << route.bits })
     }
 
     pub(crate) fn part(map: &'a RawMap<K, V>, route: Route, turns: Range<usize>) -> Self {
-        Self { map, route, turns, end: None, batch: Batch::default() }
+        let notes = Notes { ring: [Note::default(); ROOM], head: 0, tail: 0 };
+        Self { map, route, turns, notes, lead: 0, gathered: Entries::new(), rest: None, low: 0 }
+    }
+
+    /// The entry of `note`, if it is alone and where it was.
+    #[inline(always)]
+    fn look_up(&self, note: Note) -> Option<Held<K, V>> {
+        let (pinned, mut hazard) = self.map.pin_root().ok()?;
+        let (table, mask) = (pinned.table(), self.route.mask());
+        // SAFETY: it has been the root.
+        let line = unsafe { table.line_of(ShortHash::in_line(note.region)) };
+        let slot = line.slots().get(usize::from(note.slot)).filter(|_| table.mask <= mask)?;
+        let word = self.map.protect::<true>(slot, &mut hazard).ok().filter(|it| it.is_entry())?;
+        // SAFETY: the hazard protects it.
+        let held = unsafe { Held::new(word, hazard) };
+        let hash = held.hash();
+        (hash.fingerprint() == note.fingerprint && hash.line(mask) == note.region as usize)
+            .then_some(held)
+    }
+
+    /// [`next`](Iterator::next), when there is more to do than one lookup. `missed` is a note that
+    /// has been tried.
+    #[inline(never)]
+    fn next_slowly(&mut self, mut missed: Option<Note>) -> Option<Held<K, V>> {
+        let held = loop {
+            if let Some(Note { region: from, fingerprint, .. }) = missed.take() {
+                let scope =
+                    if fingerprint == 0 { Scope::Line } else { Scope::Fingerprint(fingerprint) };
+                self.rest = Some(Rest { from, scope });
+            }
+            if let Some(held) = self.gathered.pop() {
+                break held;
+            }
+            if let Some(rest) = self.rest {
+                (self.gathered, self.rest) = self.map.gather(rest, self.route.bits);
+                self.gathered.reverse();
+                continue;
+            }
+            if self.notes.len() <= self.lead && !self.turns.is_empty() {
+                self.run_ahead();
+            }
+            missed = self.notes.pop();
+            match missed {
+                Some(note) if let Some(held) = self.look_up(note) => break held,
+                None if self.turns.is_empty() => return None,
+                _ => {}
+            }
+        };
+        let busy = !self.gathered.is_empty() || self.rest.is_some();
+        self.low = if busy {
+            u32::MAX
+        } else if self.turns.is_empty() {
+            0
+        } else {
+            self.lead
+        };
+        Some(held)
+    }
+
+    /// Notes at least one more region.
+    fn run_ahead(&mut self) {
+        let enough = 2 * self.lead;
+        self.lead = LEAD.min(enough + 1);
+        let (map, mask) = (self.map, self.route.mask());
+        let mut root = map.pin_root().ok();
+        root.take_if(|(root, _)| root.table().is_resizing() || root.table().mask > mask);
+        while self.notes.len() <= enough
+            && let Some(turn) = self.turns.next()
+        {
+            let region = ((turn + self.route.start as usize) & mask) as u32;
+            let noted = root.as_mut().is_some_and(|(root, hazard)| {
+                // SAFETY: it has been the root.
+                let line_of = |region| unsafe { root.table().line_of(ShortHash::in_line(region)) };
+                if !waitless_reclaim::sync::UNDER_TEST {
+                    line_of(region + 8).overflow().load().prefetch();
+                }
+                self.note_line(region, line_of(region), hazard).is_ok()
+            });
+            if !noted {
+                drop(root);
+                return self.note_anywhere(region);
+            }
+        }
+    }
+
+    /// During a resize it reads the new table, so that the order is what it will be afterwards.
+    #[cold]
+    fn note_anywhere(&mut self, region: u32) {
+        let map = self.map;
+        let noted = retry(|_| {
+            let (located, mut hazard) = map.locate_newest(ShortHash::in_line(region))?;
+            let covers_region = located.pinned.table().bits() <= self.route.bits;
+            covers_region.then(|| self.note_line(region, located.line(), &mut hazard)).transpose()
+        });
+        if noted.flatten().is_none() {
+            self.note_everything(region);
+        }
+        map.advance();
+    }
+
+    fn note_everything(&mut self, region: u32) {
+        *self.notes.at(self.notes.tail) = Note { region, ..Note::default() };
+        self.notes.tail = self.notes.tail.wrapping_add(1);
+    }
+
+    /// Notes each fingerprint that has a key in `line` throughout, once. The overflow is read last:
+    /// if that is not frozen, the line was in charge all along.
+    #[inline(always)]
+    fn note_line(&mut self, region: u32, line: &Line, hazard: &mut Hazard) -> Result<(), Lost> {
+        let (control, first) = (line.control(), self.notes.tail);
+        let mut tail = first;
+        if control.fingerprint(SlotIndex::new(0)) != 0 {
+            for (slot, index) in (0..NAMED).map(|slot| (slot as u8, SlotIndex::new(slot))) {
+                let (word, fingerprint) = (line.slot(index).load(), control.fingerprint(index));
+                word.prefetch();
+                *self.notes.at(tail) = Note { region, fingerprint, slot };
+                tail = tail.wrapping_add(u32::from(!word.is_empty() & (fingerprint != 0)));
+            }
+        }
+        let word = self.map.protect::<false>(line.overflow(), hazard)?;
+        let mut note = |notes: &mut Notes, hash: ShortHash| {
+            let fingerprint = hash.fingerprint();
+            let mut earlier = (0..tail.wrapping_sub(first)).map(|at| first.wrapping_add(at));
+            if earlier.all(|position| notes.at(position).fingerprint != fingerprint) {
+                *notes.at(tail) = Note { region, fingerprint, slot: NAMED as u8 };
+                tail = tail.wrapping_add(1);
+            }
+        };
+        if word.is_entry() {
+            // SAFETY: the hazard protects it.
+            note(&mut self.notes, unsafe { Entry::<K, V>::new(word).hash() });
+        } else if word.is_group() {
+            // SAFETY: the hazard protects it.
+            let members = unsafe { group::members(word) };
+            if members.len() > CROWD {
+                self.note_everything(region);
+                return Ok(());
+            }
+            for member in members {
+                member.entry.prefetch();
+                note(&mut self.notes, member.hash);
+            }
+        }
+        self.notes.tail = tail;
+        Ok(())
     }
 }
 
 impl<K, V> Iterator for Walk<'_, K, V> {
     type Item = Held<K, V>;
 
+    #[inline(always)]
     fn next(&mut self) -> Option<Held<K, V>> {
-        while self.batch.entries.is_empty() {
-            let from = match self.batch.next {
-                Some(from) => from,
-                None => {
-                    let (from, end) = self.route.region(self.turns.next()?);
-                    self.end = end;
-                    from
-                }
-            };
-            let inside = |hash: &ShortHash| self.end.is_none_or(|end| *hash < end);
-            self.batch = self.map.batch(from);
-            self.batch.next = self.batch.next.filter(inside);
-            self.batch.entries.retain(|held| inside(&held.hash()));
-            // Slots are in order of arrival, which a resize changes.
-            self.batch.entries.sort_by_key(|held| Reverse(held.hash()));
-        }
-        self.batch.entries.pop()
+        let note = if self.notes.len() > self.low { self.notes.pop() } else { None };
+        note.and_then(|note| self.look_up(note)).or_else(|| self.next_slowly(note))
     }
 }

@@ -1,4 +1,4 @@
-//! What a slot holds: a pointer, whose three low bits say what it points to.
+//! What a slot holds: a pointer whose low bits say what it points to, or else a small number.
 
 use std::ptr::{self, NonNull};
 
@@ -7,11 +7,16 @@ use waitless_reclaim::sync::{self, AtomicPtr, Ordering};
 
 /// The slot is being migrated, and takes no further change.
 const FROZEN: usize = 1;
-/// The entry borrows its key from an earlier one.
-const DERIVED: usize = 2;
-const GROUP: usize = 4;
-const PROPOSAL: usize = 6;
+/// These two bits are clear in a word that points to nothing.
 const KIND: usize = 6;
+const ENTRY: usize = 2;
+/// An entry that borrows its key from an earlier one.
+const DERIVED: usize = 4;
+/// Groups and proposals are aligned to 16, which gives them a further bit.
+const GROUP: usize = 6;
+const PROPOSAL: usize = 14;
+/// Marks the words that a binding may take. The fingerprint lies below it.
+const VACANT: usize = 1 << 11;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Word(*mut u8);
@@ -29,51 +34,90 @@ pub(super) enum Kind {
 }
 
 impl Word {
-    /// A slot that has never been written. A late migration can fill only such a one.
-    pub(super) const UNUSED: Self = Self(ptr::null_mut());
-    /// A slot that is empty again.
-    pub(super) const VACANT: Self = Self(ptr::without_provenance_mut(DERIVED));
+    /// Never written: a late migration can fill only such a slot. In a slot that has a fingerprint,
+    /// it stands for [`CLAIMED`](Self::CLAIMED).
+    pub(super) const UNUSED: Self = Self::number(0);
+    /// Empty, and the home of no fingerprint.
+    pub(super) const RELEASED: Self = Self::vacant(0);
+    /// One thread is binding the slot, and nobody else may.
+    pub(super) const CLAIMED: Self = Self::number(8);
+    /// A claim that must fail. Its owner releases the slot.
+    pub(super) const ABORTED: Self = Self::number(16);
+    /// The next table has taken over.
+    pub(super) const MOVED: Self = Self::number(24 | FROZEN);
+
+    #[inline(always)]
+    const fn number(bits: usize) -> Self {
+        Self(ptr::without_provenance_mut(bits))
+    }
+
+    /// Empty, but still the home of `fingerprint`.
+    #[inline(always)]
+    pub(super) const fn vacant(fingerprint: u8) -> Self {
+        Self::number(VACANT + 8 * fingerprint as usize)
+    }
 
     #[inline(always)]
     pub(super) fn entry<T>(entry: NonNull<T>, derived: bool) -> Self {
-        Self::tagged(entry, if derived { DERIVED } else { 0 })
+        Self::tagged(entry, if derived { DERIVED } else { ENTRY }, 8)
     }
 
     pub(super) fn group<T>(group: NonNull<T>) -> Self {
-        Self::tagged(group, GROUP)
+        Self::tagged(group, GROUP, 16)
     }
 
     pub(super) fn proposal<T>(proposal: NonNull<T>) -> Self {
-        Self::tagged(proposal, PROPOSAL)
+        Self::tagged(proposal, PROPOSAL, 16)
     }
 
     #[inline(always)]
-    fn tagged<T>(pointer: NonNull<T>, tag: usize) -> Self {
-        debug_assert_eq!(pointer.addr().get() % 8, 0);
+    fn tagged<T>(pointer: NonNull<T>, tag: usize, alignment: usize) -> Self {
+        debug_assert_eq!(pointer.addr().get() % alignment, 0);
         Self(pointer.as_ptr().cast::<u8>().wrapping_add(tag))
     }
 
+    /// What it is, frozen or not.
     #[inline(always)]
     pub(super) fn kind(self) -> Kind {
         match self.0.addr() & KIND {
+            0 => Kind::Empty,
+            GROUP if self.0.addr() & PROPOSAL == PROPOSAL => Kind::Proposal,
             GROUP => Kind::Group,
-            PROPOSAL => Kind::Proposal,
-            _ if self.0.addr() < 8 => Kind::Empty,
             _ => Kind::Entry,
         }
     }
 
-    /// Whether it is an entry or nothing, and not frozen.
+    /// Whether it is an entry, and not frozen.
     #[inline(always)]
-    pub(super) fn is_plain(self) -> bool {
-        self.0.addr() & (FROZEN | GROUP) == 0
+    pub(super) fn is_entry(self) -> bool {
+        self.0.addr().wrapping_sub(ENTRY) & (DERIVED | FROZEN) == 0
     }
 
+    /// Whether it is an entry with a key of its own, and not frozen.
+    #[inline(always)]
+    pub(super) fn owns_key(self) -> bool {
+        self.0.addr() & (KIND | FROZEN) == ENTRY
+    }
+
+    /// Whether it is a group, and not frozen.
+    #[inline(always)]
+    pub(super) fn is_group(self) -> bool {
+        self.0.addr() & (PROPOSAL | FROZEN) == GROUP
+    }
+
+    /// Whether it points to nothing, and is not frozen.
     #[inline(always)]
     pub(super) fn is_empty(self) -> bool {
-        self.0.addr() < 8
+        self.0.addr() & (KIND | FROZEN) == 0
     }
 
+    /// Whether it came from [`vacant`](Self::vacant), and is not frozen.
+    #[inline(always)]
+    pub(super) fn is_vacant(self) -> bool {
+        self.0.addr() & (VACANT | KIND | FROZEN) == VACANT
+    }
+
+    /// For an entry.
     #[inline(always)]
     pub(super) fn is_derived(self) -> bool {
         self.0.addr() & DERIVED != 0
@@ -93,28 +137,45 @@ impl Word {
         Self(self.0.map_addr(|address| address & !FROZEN))
     }
 
+    /// The address of an entry or a group.
     #[inline(always)]
     pub(super) fn pointer<T>(self) -> *mut T {
-        self.0.map_addr(|address| address & !7).cast()
+        self.0.map_addr(|address| address & !(KIND | FROZEN)).cast()
     }
 
-    /// [`pointer`](Self::pointer), for an entry that owns its key and so has no tag.
+    /// [`pointer`](Self::pointer), for a word that [owns its key](Self::owns_key).
     #[inline(always)]
     pub(super) fn untagged<T>(self) -> *mut T {
-        self.0.cast()
+        self.0.wrapping_sub(ENTRY).cast()
     }
 
-    /// Publishes the word, which is not empty. Its tag keeps it inside the object.
+    pub(super) fn proposal_pointer<T>(self) -> *mut T {
+        self.0.map_addr(|address| address & !(PROPOSAL | FROZEN)).cast()
+    }
+
+    /// Starts to fetch what it points to, if anything.
+    #[inline(always)]
+    pub(super) fn prefetch(self) {
+        sync::prefetch(self.0);
+    }
+
+    /// Publishes a word that points to something. Its tag keeps it inside the object.
     #[inline(always)]
     pub(super) fn hazard(self) -> Hazard {
-        debug_assert!(!self.is_empty());
-        // SAFETY: callers pass only words that point to something.
-        Hazard::publishing(unsafe { NonNull::new_unchecked(self.0) })
+        Hazard::publishing(self.address())
+    }
+
+    /// As for [`hazard`](Self::hazard).
+    #[inline(always)]
+    pub(super) fn publish(self, hazard: &mut Hazard) {
+        hazard.publish(self.address());
     }
 
     #[inline(always)]
-    pub(super) fn publish(self, hazard: &mut Hazard) {
-        NonNull::new(self.0).inspect(|&address| hazard.publish(address));
+    fn address(self) -> NonNull<u8> {
+        debug_assert!(!matches!(self.kind(), Kind::Empty));
+        // SAFETY: callers pass only words that point to something.
+        unsafe { NonNull::new_unchecked(self.0) }
     }
 }
 
@@ -136,13 +197,20 @@ impl Slot {
         Some(self.load()).filter(|&now| now == seen)
     }
 
+    /// On success, the word that was replaced: `current`, but perhaps for a newer object.
     #[inline(always)]
-    pub(super) fn exchange(&self, current: Word, new: Word) -> Result<(), Word> {
+    pub(super) fn exchange(&self, current: Word, new: Word) -> Result<Word, Word> {
         let result = self.0.compare_exchange(current.0, new.0, Ordering::SeqCst, Ordering::SeqCst);
         sync::seq_cst_gap();
-        result.map(drop).map_err(Word)
+        result.map(Word).map_err(Word)
     }
 
+    /// Ends the caller's own claim.
+    pub(super) fn release(&self) {
+        self.0.swap(Word::RELEASED.0, Ordering::SeqCst);
+    }
+
+    #[inline]
     pub(super) fn freeze(&self) {
         // With its result unused, this is one instruction and not a loop.
         #[cfg(not(waitless_loom))]

@@ -1,0 +1,99 @@
+//! Removing every entry, a slot at a time.
+
+use super::RawMap;
+use super::entry::Entry;
+use super::garbage::Author;
+use super::gather::{Rest, Scope};
+use super::group;
+use super::hash::ShortHash;
+use super::line::{Line, SlotIndex};
+use super::locate::Lost;
+use super::table::TableRef;
+use super::word::{Slot, Word};
+
+impl<K: Eq, V> RawMap<K, V> {
+    /// Removes every key that is present throughout. It starts no resize: one at the end is cheaper.
+    pub(crate) fn clear(&self) {
+        if self.is_bare() {
+            return;
+        }
+        let bits = self.newest_bits().unwrap_or(1);
+        let mut regions = 0..1_u32 << bits;
+        while !regions.is_empty() {
+            let unusual = match self.pin_root() {
+                Ok((root, _)) if root.table().bits() <= bits => self.as_author(|author| {
+                    let table = root.table();
+                    // SAFETY: it has been the root.
+                    let line_of = |region| unsafe { table.line_of(ShortHash::in_line(region)) };
+                    regions.find(|&region| self.clear_line(author, table, line_of(region)).is_err())
+                }),
+                _ => regions.next(),
+            };
+            unusual.into_iter().for_each(|region| self.clear_by_key(region, bits));
+        }
+    }
+
+    /// A key stays in its slot, and the overflow comes last: if that is not frozen, the line was in
+    /// charge all along.
+    #[inline(always)]
+    fn clear_line(
+        &self,
+        author: &Author<'_, K, V>,
+        table: TableRef<'_>,
+        line: &Line,
+    ) -> Result<(), Lost> {
+        let is_unused = line.control().fingerprint(SlotIndex::new(0)) == 0;
+        if is_unused && line.overflow().load().is_empty() {
+            return Ok(());
+        }
+        line.slots().iter().try_for_each(|slot| self.clear_slot(author, table, slot))
+    }
+
+    /// It needs no hazard: whatever object has the address by the time of the exchange may go.
+    #[inline(always)]
+    fn clear_slot(
+        &self,
+        author: &Author<'_, K, V>,
+        table: TableRef<'_>,
+        slot: &Slot,
+    ) -> Result<(), Lost> {
+        let seen = slot.load();
+        if seen.is_empty() {
+            return Ok(());
+        }
+        if !seen.is_entry() && !seen.is_group() {
+            return Err(Lost);
+        }
+        self.requests.help(self);
+        let word = slot.exchange(seen, Word::RELEASED).map_err(|_| Lost)?;
+        // SAFETY: our exchange unlinked it, and the map's own list outlives every reader.
+        unsafe {
+            let retire =
+                |word| author.list.retire(Entry::new(word), || Self::entry_limits(table.lines()));
+            if word.is_entry() {
+                self.count_removals(author, 1);
+                retire(word);
+            } else {
+                let members = group::members(word);
+                self.count_removals(author, members.len());
+                members.iter().for_each(|member| retire(member.entry));
+                self.retire_group(author.me, table, word);
+            }
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn clear_by_key(&self, region: u32, bits: u8) {
+        let mut left = Some(Rest { from: region, scope: Scope::Line });
+        while let Some(rest) = left {
+            let entries;
+            (entries, left) = self.gather(rest, bits);
+            for held in entries {
+                let key = held.key();
+                self.remove(held.hash(), |other| std::ptr::eq(key, other) || key == other);
+            }
+        }
+        self.advance();
+    }
+}

@@ -1,0 +1,156 @@
+//! Entries that no other thread has seen.
+
+use std::mem::{self, ManuallyDrop};
+use std::ptr::NonNull;
+
+use waitless_reclaim::hp::parts::contain;
+use waitless_reclaim::sync::{AtomicU64, AtomicUsize, Ordering, Slot};
+
+use super::entry::{Derived, Entry, Full, LEASED, Lease};
+use super::hash::ShortHash;
+use super::word::Word;
+use crate::unwind::drop_pairs;
+
+/// An entry with a key of its own that no other thread has seen.
+pub(crate) struct Fresh<K, V> {
+    entry: NonNull<Full<K, V>>,
+    has_value: bool,
+}
+
+impl<K, V> Fresh<K, V> {
+    #[inline]
+    pub(super) fn new(hash: ShortHash, key: K, value: Option<V>) -> Self {
+        let has_value = value.is_some();
+        let (key, value) = (Slot::new(key), value.map_or_else(Slot::default, Slot::new));
+        let entry = Box::new(Full { state: AtomicU64::new(hash.to_top()), key, value });
+        Self { entry: NonNull::from(Box::leak(entry)), has_value }
+    }
+
+    /// Drops the key and the value of `old`, and puts the new ones in their place.
+    ///
+    /// # Safety
+    ///
+    /// `old` must be [whole](Entry::is_whole), and the caller's alone.
+    #[inline(always)]
+    pub(super) unsafe fn reusing(
+        old: Entry<K, V>,
+        hash: ShortHash,
+        key: K,
+        value: Option<V>,
+    ) -> Self {
+        // SAFETY: the caller's promise. A slot is empty even if its destructor panics.
+        unsafe {
+            let (entry, has_value) =
+                (NonNull::new_unchecked(old.0.untagged::<Full<K, V>>()), value.is_some());
+            let full = entry.as_ref();
+            contain(|| full.value.clear());
+            contain(|| full.key.clear());
+            // ORDERING: the exchange that links the entry publishes this.
+            full.state.store(hash.to_top(), Ordering::Relaxed);
+            full.key.write(key);
+            value.into_iter().for_each(|value| full.value.write(value));
+            Self { entry, has_value }
+        }
+    }
+
+    #[inline]
+    pub(super) fn entry(&self) -> Entry<K, V> {
+        Entry::new(Word::entry(self.entry, false))
+    }
+
+    #[inline(always)]
+    pub(super) fn key(&self) -> &K {
+        // SAFETY: we own it.
+        unsafe { self.entry.as_ref().key.get() }
+    }
+
+    /// Replaces the value.
+    #[inline]
+    pub(super) fn set(&mut self, value: Option<V>) -> Option<V> {
+        // SAFETY: we own it, and `has_value` tracks the slot.
+        unsafe {
+            let slot = self.entry().value();
+            let old = mem::replace(&mut self.has_value, value.is_some()).then(|| slot.take());
+            value.into_iter().for_each(|value| slot.write(value));
+            old
+        }
+    }
+
+    /// For an entry that was never linked, but whose key helpers may be reading: takes the value,
+    /// and gives the rest to be retired.
+    pub(super) fn split(mut self) -> (Option<V>, Entry<K, V>) {
+        (self.set(None), Entry::new(ManuallyDrop::new(self).entry().0.frozen()))
+    }
+}
+
+impl<K, V> Drop for Fresh<K, V> {
+    fn drop(&mut self) {
+        let value = self.set(None);
+        // SAFETY: we own it, and its value is out.
+        drop_pairs([(unsafe { self.entry().release() }, value)]);
+    }
+}
+
+/// A derived entry that no other thread has seen. It has no share in the key until it is linked.
+#[must_use = "it must be linked or taken apart"]
+pub(super) struct Successor<K, V> {
+    entry: NonNull<Derived<K, V>>,
+    /// The predecessor owns the key, so the lease is new.
+    first: bool,
+}
+
+impl<K, V> Successor<K, V> {
+    /// An entry that may replace `old`, which must stay protected for as long as this exists.
+    pub(super) unsafe fn new(old: Entry<K, V>, value: V) -> Self {
+        let first = !old.0.is_derived();
+        // SAFETY: `old` is held.
+        unsafe {
+            let lease = if first {
+                NonNull::from(Box::leak(Box::new(Lease(AtomicUsize::new(1)))))
+            } else {
+                let lease = (*old.0.pointer::<Derived<K, V>>()).lease;
+                // ORDERING: as for the clone of an `Arc`; `old` has a share.
+                lease.as_ref().0.fetch_add(1, Ordering::Relaxed);
+                lease
+            };
+            let (state, owner) =
+                (AtomicU64::new(old.hash().to_top()), NonNull::new_unchecked(old.owner()));
+            let entry = Box::new(Derived {
+                own: Full { state, key: Slot::default(), value: Slot::new(value) },
+                owner,
+                lease,
+            });
+            Self { entry: NonNull::from(Box::leak(entry)), first }
+        }
+    }
+
+    pub(super) fn word(&self) -> Word {
+        Word::entry(self.entry, true)
+    }
+
+    /// Gives the entry up to the map, which has just linked it. The caller has a hazard on it, and
+    /// has not yet retired its predecessor.
+    pub(super) unsafe fn linked(self) {
+        if self.first {
+            // ORDERING: the release of the caller's hazard publishes this before the lease can end.
+            // SAFETY: the caller's promise.
+            unsafe { self.entry.as_ref().owner.as_ref().state.fetch_or(LEASED, Ordering::Relaxed) };
+        }
+    }
+
+    /// Takes apart an entry that was never linked.
+    pub(super) fn into_value(self) -> V {
+        // SAFETY: it was never linked. A new lease is ours alone; an old one keeps the share of the
+        // predecessor, which is still held.
+        unsafe {
+            let entry = Box::from_raw(self.entry.as_ptr());
+            if self.first {
+                drop(Box::from_raw(entry.lease.as_ptr()));
+            } else {
+                // ORDERING: as in `release`.
+                entry.lease.as_ref().0.fetch_sub(1, Ordering::AcqRel);
+            }
+            entry.own.value.take()
+        }
+    }
+}

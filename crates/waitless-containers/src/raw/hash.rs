@@ -1,0 +1,40 @@
+//! The part of a hash that the map uses.
+
+/// 33 bits. The lowest pick a line, and the highest eight are the fingerprint.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct ShortHash(u64);
+
+impl ShortHash {
+    /// The most bits that pick a line.
+    pub(super) const LINE_BITS: u8 = 28;
+    /// How many bits of a word it leaves for other uses.
+    pub(super) const SPARE_BITS: u32 = 31;
+
+    /// The top bits of `word`.
+    #[inline(always)]
+    pub(super) fn from_top(word: u64) -> Self {
+        Self(word >> Self::SPARE_BITS)
+    }
+
+    #[inline(always)]
+    pub(super) fn to_top(self) -> u64 {
+        self.0 << Self::SPARE_BITS
+    }
+
+    /// Some hash that belongs in line `index`.
+    pub(super) fn in_line(index: u32) -> Self {
+        Self(index.into())
+    }
+
+    /// Its line, in a table of `mask` + 1 lines.
+    #[inline(always)]
+    pub(super) fn line(self, mask: usize) -> usize {
+        self.0 as usize & mask
+    }
+
+    /// Never zero.
+    #[inline(always)]
+    pub(super) fn fingerprint(self) -> u8 {
+        ((self.0 >> 25) as u8).max(1)
+    }
+}
