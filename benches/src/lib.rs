@@ -2,6 +2,8 @@
 //! runner, and real text.
 
 pub mod corpus;
+pub mod jobs;
+pub mod keys;
 pub mod latency;
 pub mod maps;
 mod plot;
@@ -12,4 +14,4 @@ mod threads;
 
 pub use plot::bars;
 pub use suite::{Outcome, Row, Suite, Work, geometric_mean, is_quick, timed};
-pub use threads::{STEADY, on_threads, steady};
+pub use threads::{STEADY, on_threads, repeated, steady};

@@ -4,6 +4,9 @@
 use std::hash::Hash;
 
 use foldhash::fast::RandomState;
+use scc::hash_index::Entry;
+
+use crate::keys::{Numbered, scattered};
 
 /// What every map asks of a key, taken together.
 pub trait Key: Hash + Ord + Clone + Send + Sync + 'static {}
@@ -23,6 +26,13 @@ pub trait Map<K>: Sync {
     fn write(&self, key: K, value: u64);
     /// Removes `key`, if it is there.
     fn delete(&self, key: &K);
+}
+
+/// A map that has grown from empty to hold `count` keys. Each key's value is its number.
+pub fn filled<K: Numbered, M: Map<K>>(count: u32) -> M {
+    let map = M::empty();
+    scattered(count).for_each(|number| map.write(K::numbered(number), number));
+    map
 }
 
 macro_rules! map {
@@ -72,6 +82,16 @@ map! {
     /// A lock for each bucket.
     Scc = scc::HashMap, "scc",
     |map, key, value| map.read_sync(key, |_, value| *value), map.upsert_sync(key, value), map.remove_sync(key)
+}
+map! {
+    /// The same maker's map for work that mostly reads: lock-free reads, and a lock for each bucket.
+    SccIndex = scc::HashIndex, "scc HashIndex",
+    |map, key, value| map.peek_with(key, |_, value| *value),
+    match map.entry_sync(key) {
+        Entry::Occupied(mut entry) => entry.update(value),
+        Entry::Vacant(entry) => drop(entry.insert_entry(value)),
+    },
+    map.remove_sync(key)
 }
 map! {
     /// A lock for each shard.

@@ -35,6 +35,12 @@ pub fn geometric_mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     (!logs.is_empty()).then(|| (logs.iter().sum::<f64>() / logs.len() as f64).exp())
 }
 
+/// `value` with `decimals` decimals, or with as many more as it takes to show two digits.
+fn rounded(value: f64, decimals: usize) -> String {
+    let needed = (1.0 - value.log10().floor()).clamp(0.0, 9.0) as usize;
+    format!("{value:.*}", decimals.max(needed))
+}
+
 /// Where tables and plots go.
 pub(crate) fn output_folder() -> PathBuf {
     let folder = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../target/bench");
@@ -45,6 +51,9 @@ pub(crate) fn output_folder() -> PathBuf {
 /// A peer that is this many times slower than the fastest contender, and takes over a tenth of a
 /// second, is not run again in that row. A few collapse so badly that they would take hours.
 const HOPELESS: u32 = 8;
+
+/// In a quick run, a row that has had this many rounds and this much time gets no more.
+const QUICK_ROW: (usize, Duration) = (5, Duration::from_millis(500));
 
 type Batch<'a> = Box<dyn FnMut() -> Duration + 'a>;
 
@@ -93,7 +102,11 @@ impl Suite {
     pub fn mean(&mut self, label: &str, ratios: impl IntoIterator<Item = f64>) {
         let ratios: Vec<f64> = ratios.into_iter().collect();
         if let Some(mean) = geometric_mean(ratios.iter().copied()) {
-            self.note(format!("{label}: **{mean:.2}x** (geometric mean of {} rows)", ratios.len()));
+            let mean = format!("{label}: **{}x**", rounded(mean, 2));
+            self.note(match ratios.len() {
+                1 => mean,
+                rows => format!("{mean} (geometric mean of {rows} rows)"),
+            });
         }
     }
 
@@ -153,9 +166,14 @@ impl<'a> Row<'a> {
             Work::Ops(ops) => Throughput::Elements(ops),
             Work::Bytes(bytes) => Throughput::Bytes(bytes),
         });
+        let start = Instant::now();
         group.bench_function(&self.label, |bencher| {
             bencher.iter_custom(|rounds| {
                 let before = times[0].len();
+                if is_quick() && before >= QUICK_ROW.0 && start.elapsed() >= QUICK_ROW.1 {
+                    // Criterion insists on ten samples, but the table is made from `times`.
+                    return times[0][before - 1].mul_f64(rounds as f64);
+                }
                 for round in before..before + rounds as usize {
                     for turn in (0..count).map(|turn| (turn + round) % count) {
                         let fastest = times.iter().flatten().min().copied().unwrap_or_default();
@@ -180,15 +198,17 @@ impl<'a> Row<'a> {
         let names = self.contenders.iter().map(|contender| contender.0);
         let outcome = Outcome { rates: names.zip(times.iter_mut().map(rate)).collect() };
         let unit = if matches!(self.work, Work::Ops(_)) { "Mop/s" } else { "MB/s" };
-        let peers: Vec<String> =
-            outcome.rates[1..].iter().map(|(name, rate)| format!("{name} {rate:.1}")).collect();
+        let peers: Vec<String> = outcome.rates[1..]
+            .iter()
+            .map(|&(name, rate)| format!("{name} {}", rounded(rate, 1)))
+            .collect();
         let _ = writeln!(
             self.suite.table,
-            "| {} | {:.1} {unit} | {} | {:.2}x |",
+            "| {} | {} {unit} | {} | {}x |",
             self.label.replace(" 1 threads", " 1 thread"),
-            outcome.rates[0].1,
+            rounded(outcome.rates[0].1, 1),
             peers.join(", "),
-            outcome.against_best()
+            rounded(outcome.against_best(), 2)
         );
         Some(outcome)
     }

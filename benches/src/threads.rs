@@ -71,3 +71,20 @@ pub fn steady<W: FnMut() -> u64>(threads: usize, start: impl Fn(usize) -> W + Sy
         window.mul_f64(MILLION as f64 / counts.sum::<u64>().max(1) as f64)
     })
 }
+
+/// The mean of the times that `batch` returns, over as many calls as start within 100 ms. This is
+/// for work that cannot be cut into the small pieces that [`steady`] needs.
+///
+/// Calls that end within the first 30 ms only warm it.
+pub fn repeated(mut batch: impl FnMut() -> Duration) -> Duration {
+    let (start, scale) = (Instant::now(), if is_quick() { 3 } else { 10 });
+    let (mut total, mut calls) = (Duration::ZERO, 0);
+    while calls == 0 || start.elapsed() < Duration::from_millis(13 * scale) {
+        let time = batch();
+        if start.elapsed() >= Duration::from_millis(3 * scale) {
+            total += time;
+            calls += 1;
+        }
+    }
+    total / calls
+}

@@ -4,6 +4,7 @@ mod bench;
 mod cargo;
 mod check;
 mod conformance;
+mod counts;
 mod cross;
 mod fuzz;
 mod package;
@@ -55,6 +56,8 @@ enum Task {
     Stress(stress::Options),
     /// Run the benchmarks beside their peers, and write the results into docs/performance.md.
     Bench(bench::Options),
+    /// Print the instructions that a call to the map takes, beside its peers. Needs valgrind.
+    Counts,
     /// Package the published crates, and build and run an outside project against them.
     Package,
     /// Build and test for another processor, under qemu-user. See docs/platforms.md for what it needs.
@@ -77,6 +80,7 @@ fn main() -> ExitCode {
         Task::Fuzz(options) => fuzz::run(&options),
         Task::Stress(options) => stress::run(&options),
         Task::Bench(options) => bench::run(&options),
+        Task::Counts => counts::run(),
         Task::Package => package::run(),
         Task::Cross { processor } => cross::run(processor),
         Task::Conformance { shared } => conformance::run(&shared),
