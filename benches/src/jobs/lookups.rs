@@ -67,8 +67,7 @@ pub fn many(suite: &mut Suite) -> Option<Outcome> {
             for _ in 0..BATCH / AT_ONCE as u64 {
                 let numbers: [u64; AT_ONCE] = std::array::from_fn(|_| draws.draw().0);
                 let keys = numbers.map(u64::numbered);
-                let keys = keys.iter();
-                let found = keys.map(|key| map.get(key)); // GET_MANY
+                let found = map.get_many(&keys);
                 assert!(found.map(|entry| entry.map(|entry| *entry)).eq(numbers.map(Some)));
             }
             BATCH

@@ -147,7 +147,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
     }
 
     /// The entry of `key`. Wait-free.
-    #[inline]
+    #[inline(always)]
     pub fn get<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<Ref<'_, K, V>> {
         self.raw.find(self.hash(key), |other| key.equivalent(other)).map(Ref::new)
     }

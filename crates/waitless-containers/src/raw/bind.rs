@@ -39,7 +39,7 @@ impl Drop for Guard<'_> {
 impl Line {
     /// One try to link `entry` in a named slot. `overflow` is what the overflow held: it does not
     /// mention `fingerprint`, and the caller protects it.
-    #[inline]
+    #[inline(never)]
     pub(super) fn bind(&self, fingerprint: u8, overflow: Word, entry: Word) -> bool {
         let control = self.control();
         let Some((index, claim)) = self.claim(control, fingerprint) else { return false };

@@ -11,19 +11,22 @@ use super::hash::ShortHash;
 use super::word::Word;
 use crate::unwind::drop_pairs;
 
-/// An entry with a key of its own that no other thread has seen.
-pub(crate) struct Fresh<K, V> {
-    entry: NonNull<Full<K, V>>,
-    has_value: bool,
-}
+/// An entry with a key of its own that no other thread has seen. It is one word, so that it can live
+/// in a register: the lowest bit says that it has no value yet.
+pub(super) struct Fresh<K, V>(NonNull<Full<K, V>>);
 
 impl<K, V> Fresh<K, V> {
-    #[inline]
+    #[inline(always)]
+    fn of(entry: NonNull<Full<K, V>>, has_value: bool) -> Self {
+        Self(entry.map_addr(|address| address | usize::from(!has_value)))
+    }
+
+    #[inline(always)]
     pub(super) fn new(hash: ShortHash, key: K, value: Option<V>) -> Self {
         let has_value = value.is_some();
         let (key, value) = (Slot::new(key), value.map_or_else(Slot::default, Slot::new));
         let entry = Box::new(Full { state: AtomicU64::new(hash.to_top()), key, value });
-        Self { entry: NonNull::from(Box::leak(entry)), has_value }
+        Self::of(NonNull::from(Box::leak(entry)), has_value)
     }
 
     /// Drops the key and the value of `old`, and puts the new ones in their place.
@@ -49,28 +52,30 @@ impl<K, V> Fresh<K, V> {
             full.state.store(hash.to_top(), Ordering::Relaxed);
             full.key.write(key);
             value.into_iter().for_each(|value| full.value.write(value));
-            Self { entry, has_value }
+            Self::of(entry, has_value)
         }
     }
 
-    #[inline]
-    pub(super) fn entry(&self) -> Entry<K, V> {
-        Entry::new(Word::entry(self.entry, false))
+    #[inline(always)]
+    fn full(&self) -> NonNull<Full<K, V>> {
+        // SAFETY: the bit was added to an aligned pointer.
+        unsafe { NonNull::new_unchecked(self.0.as_ptr().map_addr(|address| address & !7)) }
     }
 
     #[inline(always)]
-    pub(super) fn key(&self) -> &K {
-        // SAFETY: we own it.
-        unsafe { self.entry.as_ref().key.get() }
+    pub(super) fn entry(&self) -> Entry<K, V> {
+        Entry::new(Word::entry(self.full(), false))
     }
 
     /// Replaces the value.
     #[inline]
     pub(super) fn set(&mut self, value: Option<V>) -> Option<V> {
-        // SAFETY: we own it, and `has_value` tracks the slot.
+        let (full, had_value) = (self.full(), self.full() == self.0);
+        mem::forget(mem::replace(self, Self::of(full, value.is_some())));
+        // SAFETY: we own it, and the bit tracks the slot.
         unsafe {
-            let slot = self.entry().value();
-            let old = mem::replace(&mut self.has_value, value.is_some()).then(|| slot.take());
+            let slot = &full.as_ref().value;
+            let old = had_value.then(|| slot.take());
             value.into_iter().for_each(|value| slot.write(value));
             old
         }
@@ -81,13 +86,21 @@ impl<K, V> Fresh<K, V> {
     pub(super) fn split(mut self) -> (Option<V>, Entry<K, V>) {
         (self.set(None), Entry::new(ManuallyDrop::new(self).entry().0.frozen()))
     }
+
+    /// By value, so that the word itself can stay in a register.
+    #[inline(never)]
+    fn discard(word: NonNull<Full<K, V>>) {
+        let mut this = ManuallyDrop::new(Self(word));
+        let value = this.set(None);
+        // SAFETY: we own it, and its value is out.
+        drop_pairs([(unsafe { this.entry().release() }, value)]);
+    }
 }
 
 impl<K, V> Drop for Fresh<K, V> {
+    #[inline(always)]
     fn drop(&mut self) {
-        let value = self.set(None);
-        // SAFETY: we own it, and its value is out.
-        drop_pairs([(unsafe { self.entry().release() }, value)]);
+        Self::discard(self.0);
     }
 }
 

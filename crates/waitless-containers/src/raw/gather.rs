@@ -8,8 +8,8 @@ use super::RawMap;
 use super::group;
 use super::hash::ShortHash;
 use super::held::Held;
-use super::line::SlotIndex;
-use super::locate::{Located, Lost, retry};
+use super::line::{Line, SlotIndex};
+use super::locate::{Lost, retry};
 use super::spot::hold_member;
 use super::word::{Slot, Word};
 
@@ -62,40 +62,40 @@ impl<K, V> RawMap<K, V> {
         if self.is_bare() {
             return Ok(Batch { entries, bits: 0 });
         }
-        let (located, _) = self.locate::<false>(hash)?;
-        let (line, control) = (located.line(), located.control);
+        let (pinned, _) = self.locate::<false>(hash)?;
+        // SAFETY: that line has been in charge.
+        let line = unsafe { pinned.table().line_of(hash) };
+        let control = line.control();
         match scope {
-            Scope::Hash => {
-                self.hold_home(&located, hash.fingerprint(), Some(hash), &mut entries)?
-            }
-            Scope::Fingerprint(it) => self.hold_home(&located, it, None, &mut entries)?,
+            Scope::Hash => self.hold_home(line, hash.fingerprint(), Some(hash), &mut entries)?,
+            Scope::Fingerprint(it) => self.hold_home(line, it, None, &mut entries)?,
             Scope::Line => {
                 for index in (0..control.first_unused().get()).map(SlotIndex::new) {
-                    self.hold_home(&located, control.fingerprint(index), None, &mut entries)?;
+                    self.hold_home(line, control.fingerprint(index), None, &mut entries)?;
                 }
                 let unnamed =
                     |it: ShortHash| control.slot_of(it.fingerprint()) == SlotIndex::OVERFLOW;
                 self.hold_all(line.overflow(), unnamed, &mut entries)?;
             }
         }
-        Ok(Batch { entries, bits: located.pinned.table().bits() })
+        Ok(Batch { entries, bits: pinned.table().bits() })
     }
 
     /// Adds the entries with `fingerprint`, or `only` those with one hash.
     fn hold_home(
         &self,
-        located: &Located,
+        line: &Line,
         fingerprint: u8,
         only: Option<ShortHash>,
         entries: &mut Entries<K, V>,
     ) -> Result<(), Lost> {
         let wanted =
             |it: ShortHash| only.map_or(it.fingerprint() == fingerprint, |only| it == only);
-        let (index, before) = (located.control.slot_of(fingerprint), entries.len());
-        let word = self.hold_all(located.line().slot(index), wanted, entries)?;
+        let (index, before) = (line.control().slot_of(fingerprint), entries.len());
+        let word = self.hold_all(line.slot(index), wanted, entries)?;
         let was_home = entries.len() > before || word == Word::vacant(fingerprint);
         if !was_home && index != SlotIndex::OVERFLOW {
-            self.hold_all(located.line().overflow(), wanted, entries)?;
+            self.hold_all(line.overflow(), wanted, entries)?;
         }
         Ok(())
     }
@@ -108,7 +108,7 @@ impl<K, V> RawMap<K, V> {
         entries: &mut Entries<K, V>,
     ) -> Result<Word, Lost> {
         let mut hazard = Hazard::new();
-        let word = self.protect::<false>(slot, &mut hazard)?;
+        let word = self.protect(slot, &mut hazard)?;
         if word.is_group() {
             // SAFETY: the hazard protects it.
             for member in unsafe { group::members(word) }.iter().filter(|it| wanted(it.hash)) {

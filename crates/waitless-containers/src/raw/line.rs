@@ -27,7 +27,7 @@ const FROZEN: u64 = 1 << 63;
 /// The number of a slot, times eight: the form that a match gives and an address needs. What waits
 /// on a cache miss limits how many lookups the processor can overlap, so each instruction counts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct SlotIndex(u32);
+pub(super) struct SlotIndex(usize);
 
 impl SlotIndex {
     pub(super) const OVERFLOW: Self = Self::new(NAMED);
@@ -35,12 +35,12 @@ impl SlotIndex {
     #[inline(always)]
     pub(super) const fn new(number: usize) -> Self {
         assert!(number < SLOTS);
-        Self(8 * number as u32)
+        Self(8 * number)
     }
 
     #[inline(always)]
     pub(super) fn get(self) -> usize {
-        self.0 as usize / 8
+        self.0 / 8
     }
 }
 
@@ -54,7 +54,7 @@ impl Control {
         let differences = self.0 ^ (ONES * u64::from(fingerprint));
         // Only a byte that is zero can be the first to borrow.
         let matches = differences.wrapping_sub(ONES) & !differences & (ONES << 7);
-        SlotIndex((matches | 0x80 << (8 * NAMED)).trailing_zeros() - 7)
+        SlotIndex((matches | 0x80 << (8 * NAMED)).trailing_zeros() as usize - 7)
     }
 
     /// The first slot that has never had a fingerprint, or else the overflow. They are used in order.
@@ -114,7 +114,7 @@ impl Line {
             return &self.slots[index.get()];
         }
         // SAFETY: an index is eight times a number below `SLOTS`.
-        unsafe { &*self.slots.as_ptr().byte_add(index.0 as usize) }
+        unsafe { &*self.slots.as_ptr().byte_add(index.0) }
     }
 
     #[inline(always)]

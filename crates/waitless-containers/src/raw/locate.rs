@@ -1,10 +1,10 @@
-//! Finding the line that is in charge of a hash.
+//! Finding the table that is in charge of a hash.
 //!
 //! Every function here makes one bounded attempt. [`Lost`] means that some other operation got in
 //! the way.
 //!
 //! An operation's first attempt is the same code as the rest, compiled with `QUICK` and inlined. It
-//! gives up at anything unusual: a resize, a group or a proposal.
+//! gives up at anything unusual: a resize, a group, a proposal, or a thread with many guards.
 
 use std::ptr::NonNull;
 
@@ -13,7 +13,7 @@ use waitless_reclaim::sync::{self, Ordering};
 
 use super::RawMap;
 use super::hash::ShortHash;
-use super::line::{Control, Line};
+use super::line::Line;
 use super::table::{self, Table, TableRef};
 
 /// How many attempts follow the quick one, before an operation asks for help.
@@ -44,32 +44,6 @@ impl Pinned {
     }
 }
 
-/// A line that has been in charge, and still is for any slot that is found not to be frozen.
-pub(super) struct Located {
-    pub(super) pinned: Pinned,
-    line: NonNull<Line>,
-    pub(super) control: Control,
-}
-
-impl Located {
-    /// # Safety
-    ///
-    /// As for [`TableRef::line_of`].
-    #[inline(always)]
-    unsafe fn new(pinned: Pinned, hash: ShortHash) -> Self {
-        // SAFETY: the caller's promise.
-        let line = unsafe { pinned.table().line_of(hash) };
-        let (control, line) = (line.control(), NonNull::from(line));
-        Self { pinned, line, control }
-    }
-
-    #[inline(always)]
-    pub(super) fn line(&self) -> &Line {
-        // SAFETY: the table is pinned.
-        unsafe { self.line.as_ref() }
-    }
-}
-
 impl<K, V> RawMap<K, V> {
     #[inline(always)]
     pub(super) fn load_root(&self) -> *mut Table {
@@ -86,8 +60,17 @@ impl<K, V> RawMap<K, V> {
     /// The root, and a spare hazard for what is found in it.
     #[inline(always)]
     pub(super) fn pin_root(&self) -> Result<(Pinned, Hazard), Lost> {
+        self.try_pin_root::<false>()
+    }
+
+    #[inline(always)]
+    pub(super) fn try_pin_root<const QUICK: bool>(&self) -> Result<(Pinned, Hazard), Lost> {
         let seen = NonNull::new(self.load_root()).ok_or(Lost)?;
-        let (hazard, spare) = Hazard::publishing_with_spare(seen);
+        let (hazard, spare) = if QUICK {
+            Hazard::try_publishing_with_spare(seen).ok_or(Lost)?
+        } else {
+            Hazard::publishing_with_spare(seen)
+        };
         let table = NonNull::new(self.load_root()).filter(|&now| now == seen).ok_or(Lost)?;
         Ok((Pinned { table, _hazard: hazard }, spare))
     }
@@ -126,40 +109,36 @@ impl<K, V> RawMap<K, V> {
         }
     }
 
-    /// The line of `hash`, and a spare hazard.
+    /// A table in which the line of `hash` has been in charge, and a spare hazard. The line still is,
+    /// for any slot that is found not to be frozen.
     #[inline(always)]
     pub(super) fn locate<const QUICK: bool>(
         &self,
         hash: ShortHash,
-    ) -> Result<(Located, Hazard), Lost> {
+    ) -> Result<(Pinned, Hazard), Lost> {
         if QUICK && sync::slow_path_is_forced() {
             return Err(Lost);
         }
-        let (pinned, spare) = self.pin_root()?;
+        let (root, spare) = self.try_pin_root::<QUICK>()?;
         // SAFETY: it has been the root.
-        let located = unsafe { Located::new(pinned, hash) };
-        if !QUICK && located.control.is_frozen() {
-            return Ok((self.follow(&located.pinned, hash)?, spare));
+        let is_frozen = || unsafe { root.table().line_of(hash) }.control().is_frozen();
+        if !QUICK && root.table().is_resizing() && is_frozen() {
+            return Ok((self.follow(root, hash)?, spare));
         }
-        Ok((located, spare))
+        Ok((root, spare))
     }
 
-    /// The line of `hash` in the newest table, after moving it there if need be.
-    pub(super) fn locate_newest(&self, hash: ShortHash) -> Result<(Located, Hazard), Lost> {
-        let (pinned, spare) = self.pin_root()?;
-        if pinned.table().is_resizing() {
-            return Ok((self.follow(&pinned, hash)?, spare));
-        }
-        // SAFETY: it has been the root.
-        Ok((unsafe { Located::new(pinned, hash) }, spare))
+    /// [`locate`](Self::locate) in the newest table, after moving the line there if need be.
+    pub(super) fn locate_newest(&self, hash: ShortHash) -> Result<(Pinned, Hazard), Lost> {
+        let (root, spare) = self.pin_root()?;
+        Ok((if root.table().is_resizing() { self.follow(root, hash)? } else { root }, spare))
     }
 
-    /// Moves the line of `hash` out of `old`, and gives the line that has taken over.
+    /// Moves the line of `hash` out of `old`, and gives the table that has taken it over.
     #[cold]
-    fn follow(&self, old: &Pinned, hash: ShortHash) -> Result<Located, Lost> {
-        let pinned = self.pin_next(old.table())?.ok_or(Lost)?;
-        self.move_line(old.table(), pinned.table(), hash);
-        // SAFETY: the line has just been moved into.
-        Ok(unsafe { Located::new(pinned, hash) })
+    fn follow(&self, old: Pinned, hash: ShortHash) -> Result<Pinned, Lost> {
+        let new = self.pin_next(old.table())?.ok_or(Lost)?;
+        self.move_line(old.table(), new.table(), hash);
+        Ok(new)
     }
 }

@@ -71,29 +71,39 @@ impl<K: Eq, V> RawMap<K, V> {
         is_it: &impl Fn(&K, Option<&K>) -> bool,
         decide: &mut impl FnMut(Option<Peek<'_, K, V>>) -> Decision<V>,
     ) -> Result<Written<K, V>, Lost> {
-        let ours = errand.fresh.as_ref().map(Fresh::key);
-        // SAFETY: the search protects each entry that it offers.
-        let spot =
-            self.search::<false>(errand.hash, |entry| is_it(unsafe { entry.key() }, ours))?;
-        let present = spot.found.map(|entry| entry.0);
-        let standing = errand.standing.take();
-        let decision = standing
-            .filter(|(about, _)| about.as_ref().map(|held| held.entry.0) == present)
-            .map_or_else(|| decide(spot.peek()), |(_, decision)| decision);
-        let value = match decision {
-            Decision::Set(value) if present.is_some() || errand.fresh.is_some() => Some(value),
-            Decision::Remove if present.is_some() => None,
-            _ => return Ok(Written::Kept(spot.into_found())),
-        };
-        let applied = self.as_author(|author| self.apply(author, &spot, errand, value, may_bind));
-        match (applied, spot.into_found()) {
-            (Ok(Some(new)), old) => Ok(Written::Set { old, new }),
-            (Ok(None), old) => Ok(old.map_or(Written::Kept(None), Written::Removed)),
-            (Err(value), about) => {
-                errand.standing = Some((about, value.map_or(Decision::Remove, Decision::Set)));
-                Err(Lost)
-            }
+        let ours = errand.fresh.as_ref().map(Fresh::entry);
+        let (mut written, mut lost) = (None, None);
+        let old = self.search::<false>(
+            errand.hash,
+            // SAFETY: the search protects each entry that it offers, and the fresh one is still ours.
+            |entry| unsafe { is_it(entry.key(), ours.map(|ours| ours.key())) },
+            |spot| {
+                let present = spot.found.map(|entry| entry.0);
+                let standing = errand.standing.take();
+                let decision = standing
+                    .filter(|(about, _)| about.as_ref().map(|held| held.entry.0) == present)
+                    .map_or_else(|| decide(spot.peek()), |(_, decision)| decision);
+                let value = match decision {
+                    Decision::Set(value) if present.is_some() || ours.is_some() => Some(value),
+                    Decision::Remove if present.is_some() => None,
+                    _ => return Ok(()),
+                };
+                match self.as_author(|author| self.apply(author, spot, errand, value, may_bind)) {
+                    Ok(new) => written = Some(new),
+                    Err(value) => lost = Some(value.map_or(Decision::Remove, Decision::Set)),
+                }
+                Ok(())
+            },
+        )?;
+        if let Some(decision) = lost {
+            errand.standing = Some((old, decision));
+            return Err(Lost);
         }
+        Ok(match (written, old) {
+            (Some(Some(new)), old) => Written::Set { old, new },
+            (Some(None), Some(old)) => Written::Removed(old),
+            (_, old) => Written::Kept(old),
+        })
     }
 
     /// Puts `value`, or nothing, in place of what `spot` found, and gives the new entry. The value
@@ -102,7 +112,7 @@ impl<K: Eq, V> RawMap<K, V> {
     fn apply(
         &self,
         author: &Author<'_, K, V>,
-        spot: &Spot<K, V>,
+        spot: Spot<'_, K, V>,
         errand: &mut Errand<K, V>,
         value: Option<V>,
         may_bind: bool,
@@ -121,15 +131,13 @@ impl<K: Eq, V> RawMap<K, V> {
         // the old one is retired only after `linked`.
         unsafe {
             let new = word.map(|word| Held::new(word, word.hazard()));
-            let Ok(group) = self.exchange::<false>(author, spot, errand.hash, word, may_bind)
-            else {
+            let Ok(group) = self.exchange::<false>(author, spot, word, may_bind) else {
                 let from_fresh = errand.fresh.as_mut().and_then(|fresh| fresh.set(None));
                 return Err(successor.map(Successor::into_value).or(from_fresh));
             };
             successor.into_iter().for_each(|successor| successor.linked());
             mem::forget(errand.fresh.take_if(|_| word.is_some()));
-            let table = spot.located.pinned.table();
-            self.changed::<false>(author, table, group, spot.found, word.is_none());
+            self.changed::<false>(author, spot, group, word.is_none());
             Ok(new)
         }
     }

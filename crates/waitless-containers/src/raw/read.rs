@@ -7,19 +7,21 @@ use super::gather::Scope;
 use super::hash::ShortHash;
 use super::held::{Counted, Held};
 use super::locate::{Lost, retry};
+use super::spot::Spot;
 
 impl<K, V> RawMap<K, V> {
     /// The entry with `hash` whose key `is_it`. A hit takes effect when it last reads the slot.
     #[inline(always)]
     pub(crate) fn find(&self, hash: ShortHash, is_it: impl Fn(&K) -> bool) -> Option<Held<K, V>> {
         // SAFETY: the search protects each entry that it offers.
-        match self.search::<true>(hash, |entry| is_it(unsafe { entry.key() })) {
-            Ok(spot) => spot.into_found(),
+        match self.search::<true>(hash, |entry| is_it(unsafe { entry.key() }), |_| Ok(())) {
+            Ok(found) => found,
             Err(Lost) => self.find_anywhere(hash, is_it),
         }
     }
 
     #[cold]
+    #[inline(never)]
     pub(super) fn find_anywhere(
         &self,
         hash: ShortHash,
@@ -28,17 +30,16 @@ impl<K, V> RawMap<K, V> {
         if self.is_bare() {
             return None;
         }
-        let found = retry(|_| {
-            // SAFETY: the search protects each entry that it offers.
-            let spot = self.search::<false>(hash, |entry| is_it(unsafe { entry.key() }))?;
-            let has_moved = self.load_root() != spot.located.pinned.table().as_ptr();
-            let found = spot.into_found();
-            // Readers finish a migration too, or a map that is no longer written would stay split.
-            if has_moved {
+        // Readers finish a migration too, or a map that is no longer written would stay split.
+        let share = |spot: Spot<'_, K, V>| {
+            if self.load_root() != spot.table.as_ptr() {
                 self.advance();
             }
-            Ok(found)
-        });
+            Ok(())
+        };
+        // SAFETY: the search protects each entry that it offers.
+        let found =
+            retry(|_| self.search::<false>(hash, |entry| is_it(unsafe { entry.key() }), share));
         found.unwrap_or_else(|| {
             let candidates = self.request_entries(hash, Scope::Hash).entries;
             candidates.into_iter().find(|held| is_it(held.key()))
@@ -82,11 +83,17 @@ impl<K, V> RawMap<K, V> {
         if self.is_bare() {
             return [Some(hash.line((1 << self.least_bits) - 1)), None, None];
         }
+        let mut position = None;
         loop {
+            let note = |spot: Spot<'_, K, V>| {
+                let home = spot.is_home.then(|| spot.index.get());
+                position = Some([Some(hash.line(spot.table.mask)), home, spot.rank()]);
+                Ok(())
+            };
             // SAFETY: the search protects each entry that it offers.
-            if let Ok(spot) = self.search::<false>(hash, |entry| is_it(unsafe { entry.key() })) {
-                let line = hash.line(spot.located.pinned.table().mask);
-                return [Some(line), spot.is_home.then(|| spot.index.get()), spot.rank()];
+            _ = self.search::<false>(hash, |entry| is_it(unsafe { entry.key() }), note);
+            if let Some(position) = position {
+                return position;
             }
         }
     }

@@ -5,6 +5,7 @@
 //! set through a [`proposal`](super::proposal).
 
 use std::any::Any;
+use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 use std::{mem, ptr};
 
@@ -20,6 +21,7 @@ use super::gather::{Batch, Scope};
 use super::hash::ShortHash;
 use super::held::Held;
 use super::locate::Lost;
+use super::spot::Spot;
 use super::word::Word;
 
 /// Why a removal did not happen.
@@ -196,43 +198,58 @@ impl<K: Eq, V> RawMap<K, V> {
         // SAFETY: the request protects its subject.
         let (hash, key) = unsafe { (subject.hash(), subject.key()) };
         self.prepare();
-        let mut panic = None;
-        let spot = self.search::<false>(hash, |entry| {
+        let panic = Cell::new(None);
+        let is_it = |entry: Entry<K, V>| {
             // SAFETY: the search protects each entry that it offers.
             let is_equal = AssertUnwindSafe(|| unsafe { entry.key() } == key);
             entry.0 == subject.0
                 || panic::catch_unwind(is_equal).unwrap_or_else(|payload| {
-                    panic = Some(payload);
+                    panic.set(Some(payload));
                     true
                 })
-        })?;
-        if panic.is_some() {
-            request.answer.give(Outcome { panic, ..Outcome::default() });
-            return Ok(());
-        }
-        let with = match (request.action, spot.found.is_some()) {
-            (Action::Insert, _) | (Action::TryInsert, false) => Some(subject.0),
-            (Action::Remove | Action::TryRemove, true) => None,
-            _ => {
-                request.answer.give(Outcome::of(spot.into_found()));
+        };
+        let then = |spot: Spot<'_, K, V>| {
+            if let panic @ Some(_) = panic.take() {
+                request.answer.give(Outcome { panic, ..Outcome::default() });
                 return Ok(());
             }
+            match (request.action, spot.hold_found()?) {
+                (Action::Insert, found) | (Action::TryInsert, found @ None) => {
+                    self.carry_out(request, spot, found, Some(subject.0))
+                }
+                (Action::Remove | Action::TryRemove, found @ Some(_)) => {
+                    self.carry_out(request, spot, found, None)
+                }
+                (_, found) => {
+                    request.answer.give(Outcome::of(found));
+                    Ok(())
+                }
+            }
         };
-        let (found, adds) = (spot.hold_found()?, spot.found.is_none());
+        self.search::<false>(hash, is_it, then).map(drop)
+    }
+
+    /// Proposes `with` in place of what `spot` has `found`.
+    fn carry_out(
+        &self,
+        request: &Record<Change>,
+        spot: Spot<'_, K, V>,
+        found: Option<Held<K, V>>,
+        with: Option<Word>,
+    ) -> Result<(), Lost> {
         self.as_author(|author| {
-            let shut_out = || spot.located.line().shut_out(author.me, hash.fingerprint());
-            let guard = (!spot.is_home).then(shut_out).transpose()?;
-            let after = spot.edited::<false>(hash, with)?;
+            let shut_out = || spot.line.shut_out(author.me, spot.hash.fingerprint());
+            let (guard, adds) = ((!spot.is_home).then(shut_out).transpose()?, found.is_none());
             if adds {
                 self.count_add(author);
             }
-            let applied = self.propose(request, spot.slot(), spot.word, after, found);
+            let applied =
+                self.propose(request, spot.slot(), spot.word, spot.edited::<false>(with), found);
             drop(guard);
             if applied {
-                let (table, group) =
-                    (spot.located.pinned.table(), Some(spot.word).filter(|word| word.is_group()));
+                let group = Some(spot.word).filter(|word| word.is_group());
                 // SAFETY: our proposal replaced them, and has left the slot.
-                unsafe { self.changed::<false>(author, table, group, spot.found, with.is_none()) };
+                unsafe { self.changed::<false>(author, spot, group, with.is_none()) };
             } else if adds {
                 self.count_removals(author, 1);
             }

@@ -11,89 +11,132 @@ use super::entry::Entry;
 use super::group::{self, Member};
 use super::hash::ShortHash;
 use super::held::{Held, Peek};
-use super::line::SlotIndex;
-use super::locate::{Located, Lost};
+use super::line::{Line, SlotIndex};
+use super::locate::Lost;
+use super::table::TableRef;
 use super::word::{Kind, Slot, Word};
 
-/// What a search saw last: the home of its fingerprint, or else the overflow.
-pub(super) struct Spot<K, V> {
-    pub(super) located: Located,
+/// What a search saw last: the home of its fingerprint, or else the overflow. All that it points to
+/// is protected for `'a`. It owns nothing, so that it can live in registers.
+pub(super) struct Spot<'a, K, V> {
+    pub(super) hash: ShortHash,
+    pub(super) table: TableRef<'a>,
+    pub(super) line: &'a Line,
     pub(super) index: SlotIndex,
     /// Nothing, an entry or a group, and not frozen.
     pub(super) word: Word,
-    /// Protects `word`.
-    hazard: Hazard,
     pub(super) is_home: bool,
     pub(super) found: Option<Entry<K, V>>,
-    /// Protects `found`, if that is in a group.
-    member_hazard: Option<Hazard>,
 }
+
+impl<K, V> Clone for Spot<'_, K, V> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<K, V> Copy for Spot<'_, K, V> {}
 
 impl<K, V> RawMap<K, V> {
     /// What `slot` holds, protected by `hazard`. A proposal is resolved, at the cost of the attempt.
     #[inline(always)]
-    pub(super) fn protect<const QUICK: bool>(
-        &self,
-        slot: &Slot,
-        hazard: &mut Hazard,
-    ) -> Result<Word, Lost> {
+    pub(super) fn protect(&self, slot: &Slot, hazard: &mut Hazard) -> Result<Word, Lost> {
         let word = slot.load();
-        if word.is_entry() || (!QUICK && word.is_group()) {
-            word.publish(hazard);
-            return slot.confirm(word).ok_or(Lost);
-        }
         if word.is_empty() {
-            return Ok(word);
+            Ok(word)
+        } else if word.is_entry() || word.is_group() {
+            word.publish(hazard);
+            slot.confirm(word).ok_or(Lost)
+        } else {
+            Err(self.make_way(slot, word))
         }
-        if !QUICK && matches!(word.kind(), Kind::Proposal) {
-            self.resolve(slot, word.thawed());
-        }
-        Err(Lost)
     }
 
-    /// Looks for the entry with `hash` that `is_it`. Each one that it offers is protected.
+    /// Looks for the entry with `hash` that `is_it`, and runs `then` on what it saw. It returns that
+    /// entry, still protected. Each one that it offers to `is_it` is protected too.
     #[inline(always)]
     pub(super) fn search<const QUICK: bool>(
         &self,
         hash: ShortHash,
         mut is_it: impl FnMut(Entry<K, V>) -> bool,
-    ) -> Result<Spot<K, V>, Lost> {
+        then: impl FnOnce(Spot<'_, K, V>) -> Result<(), Lost>,
+    ) -> Result<Option<Held<K, V>>, Lost> {
         // Such a key is as quick to compare as its hash.
         let plain_key = size_of::<K>() <= size_of::<u64>() && !std::mem::needs_drop::<K>();
-        let (located, mut hazard) = self.locate::<QUICK>(hash)?;
-        let fingerprint = hash.fingerprint();
-        let mut index = located.control.slot_of(fingerprint);
-        loop {
-            let slot = located.line().slot(index);
-            let word = self.protect::<QUICK>(slot, &mut hazard)?;
-            let (mut found, mut member_hazard) = (None, None);
+        let (pinned, mut hazard) = self.locate::<QUICK>(hash)?;
+        let (table, fingerprint) = (pinned.table(), hash.fingerprint());
+        // SAFETY: that line has been in charge.
+        let line = unsafe { table.line_of(hash) };
+        let (mut index, mut member_hazard) = (line.control().slot_of(fingerprint), None);
+        let (word, found, is_home) = loop {
+            let slot = line.slot(index);
+            let mut word = slot.load();
             let is_home = if word.is_entry() {
+                word.publish(&mut hazard);
+                word = slot.confirm(word).ok_or(Lost)?;
                 let entry = Entry::new(word);
                 // SAFETY: the hazard protects it.
-                let its_hash = || unsafe { entry.hash() };
-                found = ((plain_key || its_hash() == hash) && is_it(entry)).then_some(entry);
-                found.is_some() || its_hash().fingerprint() == fingerprint
-            } else if !QUICK && word.is_group() {
+                if (plain_key || unsafe { entry.hash() } == hash) && is_it(entry) {
+                    break (word, Some(entry), true);
+                }
+                // SAFETY: as above.
+                unsafe { entry.hash() }.fingerprint() == fingerprint
+            } else if word.is_empty() {
+                word == Word::vacant(fingerprint)
+            } else if QUICK {
+                return Err(Lost);
+            } else if word.is_group() {
+                word.publish(&mut hazard);
+                word = slot.confirm(word).ok_or(Lost)?;
                 // SAFETY: the hazard protects it.
                 let members = unsafe { group::members(word) };
-                for member in members.iter().filter(|member| member.hash == hash) {
-                    let held = hold_member(slot, word, member)?;
-                    if is_it(held.entry) {
-                        (found, member_hazard) = (Some(held.entry), Some(held.hazard));
-                        break;
-                    }
+                if let Some(held) = find_member(slot, word, members, hash, &mut is_it)? {
+                    member_hazard = Some(held.hazard);
+                    break (word, Some(held.entry), true);
                 }
-                found.is_some() || members.iter().any(|it| it.hash.fingerprint() == fingerprint)
+                members.iter().any(|member| member.hash.fingerprint() == fingerprint)
             } else {
-                word == Word::vacant(fingerprint)
+                return Err(self.make_way(slot, word));
             };
             if is_home || index == SlotIndex::OVERFLOW {
-                return Ok(Spot { located, index, word, hazard, is_home, found, member_hazard });
+                break (word, None, is_home);
             }
-            std::hint::cold_path();
+            if QUICK {
+                return Err(Lost);
+            }
             index = SlotIndex::OVERFLOW;
+        };
+        then(Spot { hash, table, line, index, word, is_home, found })?;
+        let Some(found) = found else { return Ok(None) };
+        // SAFETY: one of the two protects it.
+        Ok(Some(unsafe { Held::new(found.0, member_hazard.unwrap_or(hazard)) }))
+    }
+
+    /// For a word that is frozen or a proposal: resolves the proposal.
+    #[cold]
+    fn make_way(&self, slot: &Slot, word: Word) -> Lost {
+        if matches!(word.kind(), Kind::Proposal) {
+            self.resolve(slot, word.thawed());
+        }
+        Lost
+    }
+}
+
+#[inline(always)]
+fn find_member<K, V>(
+    slot: &Slot,
+    group: Word,
+    members: &[Member],
+    hash: ShortHash,
+    is_it: &mut impl FnMut(Entry<K, V>) -> bool,
+) -> Result<Option<Held<K, V>>, Lost> {
+    for member in members.iter().filter(|member| member.hash == hash) {
+        let held = hold_member(slot, group, member)?;
+        if is_it(held.entry) {
+            return Ok(Some(held));
         }
     }
+    Ok(None)
 }
 
 /// An entry is retired only after it has left its slot, so finding the protected `group` still there
@@ -110,26 +153,20 @@ pub(super) fn hold_member<K, V>(
     Ok(unsafe { Held::new(member.entry, hazard) })
 }
 
-impl<K, V> Spot<K, V> {
+impl<'a, K, V> Spot<'a, K, V> {
     #[inline(always)]
-    pub(super) fn slot(&self) -> &Slot {
-        self.located.line().slot(self.index)
+    pub(super) fn slot(self) -> &'a Slot {
+        self.line.slot(self.index)
     }
 
     #[inline(always)]
-    pub(super) fn peek(&self) -> Option<Peek<'_, K, V>> {
-        // SAFETY: the spot protects it.
+    pub(super) fn peek(self) -> Option<Peek<'a, K, V>> {
+        // SAFETY: see the type.
         self.found.map(|entry| unsafe { Peek::new(entry) })
     }
 
-    #[inline(always)]
-    pub(super) fn into_found(self) -> Option<Held<K, V>> {
-        // SAFETY: one of the two protects it.
-        Some(unsafe { Held::new(self.found?.0, self.member_hazard.unwrap_or(self.hazard)) })
-    }
-
     /// What was found, under a further hazard.
-    pub(super) fn hold_found(&self) -> Result<Option<Held<K, V>>, Lost> {
+    pub(super) fn hold_found(self) -> Result<Option<Held<K, V>>, Lost> {
         let Some(entry) = self.found else { return Ok(None) };
         let hazard = entry.0.hazard();
         self.slot().confirm(self.word).ok_or(Lost)?;
@@ -138,7 +175,7 @@ impl<K, V> Spot<K, V> {
     }
 
     /// The place of what was found, among the keys that share its slot.
-    pub(super) fn rank(&self) -> Option<usize> {
+    pub(super) fn rank(self) -> Option<usize> {
         let found = self.found?.0;
         if !self.word.is_group() {
             return Some(0);
@@ -147,26 +184,24 @@ impl<K, V> Spot<K, V> {
         unsafe { group::members(self.word) }.iter().position(|member| member.entry == found)
     }
 
-    /// A word for the same entries, less the one found and plus `with`, which has `hash`. If it is a
-    /// group, that is new and the caller's.
+    /// Whether the slot has an entry other than the one found.
     #[inline(always)]
-    pub(super) fn edited<const QUICK: bool>(
-        &self,
-        hash: ShortHash,
-        with: Option<Word>,
-    ) -> Result<Word, Lost> {
-        let alone =
-            if self.found.is_some() { QUICK || self.word.is_entry() } else { self.word.is_empty() };
-        if alone {
-            Ok(with.unwrap_or(Word::vacant(hash.fingerprint())))
-        } else if QUICK {
-            Err(Lost)
+    pub(super) fn is_shared<const QUICK: bool>(self) -> bool {
+        if self.found.is_some() { !QUICK && self.word.is_group() } else { !self.word.is_empty() }
+    }
+
+    /// A word for the same entries, less the one found and plus `with`. If it is a group, that is new
+    /// and the caller's.
+    #[inline(always)]
+    pub(super) fn edited<const QUICK: bool>(self, with: Option<Word>) -> Word {
+        if !QUICK && self.is_shared::<QUICK>() {
+            self.regrouped(with.map(|entry| Member { hash: self.hash, entry }))
         } else {
-            Ok(self.regrouped(with.map(|entry| Member { hash, entry })))
+            with.unwrap_or(Word::vacant(self.hash.fingerprint()))
         }
     }
 
-    fn regrouped(&self, with: Option<Member>) -> Word {
+    fn regrouped(self, with: Option<Member>) -> Word {
         let lone;
         // SAFETY: the spot protects its word.
         let members = unsafe {

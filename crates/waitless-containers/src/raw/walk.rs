@@ -21,6 +21,7 @@ use super::hash::ShortHash;
 use super::held::Held;
 use super::line::{Line, NAMED, SlotIndex};
 use super::locate::{Lost, retry};
+use super::spot::hold_member;
 
 /// A walk runs ahead whenever it has fewer notes than this, up to twice as many.
 const LEAD: u32 = 20;
@@ -33,6 +34,7 @@ const ROOM: usize = (2 * LEAD as usize + NAMED + CROWD).next_power_of_two();
 pub(crate) struct Route {
     /// There are 2^`bits` regions.
     pub(crate) bits: u8,
+    mask: usize,
     start: u32,
 }
 
@@ -40,12 +42,7 @@ impl Route {
     pub(crate) fn of<K, V>(map: &RawMap<K, V>) -> Self {
         let (bits, totals) = map.settle_size();
         let scattered = (totals.removals as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        Self { bits, start: (scattered >> (64 - bits)) as u32 }
-    }
-
-    #[inline(always)]
-    fn mask(self) -> usize {
-        (1 << self.bits) - 1
+        Self { bits, mask: (1 << bits) - 1, start: (scattered >> (64 - bits)) as u32 }
     }
 }
 
@@ -109,28 +106,42 @@ impl<'a, K, V> Walk<'a, K, V> {
         Self { map, route, turns, notes, lead: 0, gathered: Entries::new(), rest: None, low: 0 }
     }
 
-    /// The entry of `note`, if it is alone and where it was.
+    /// The entry of `note`, if it has just one, and that is where it was.
     #[inline(always)]
-    fn look_up(&self, note: Note) -> Option<Held<K, V>> {
-        let (pinned, mut hazard) = self.map.pin_root().ok()?;
-        let (table, mask) = (pinned.table(), self.route.mask());
+    fn look_up<const QUICK: bool>(&self, note: Note) -> Option<Held<K, V>> {
+        let (pinned, mut hazard) = self.map.try_pin_root::<QUICK>().ok()?;
+        let (table, mask) = (pinned.table(), self.route.mask);
         // SAFETY: it has been the root.
         let line = unsafe { table.line_of(ShortHash::in_line(note.region)) };
         let slot = line.slots().get(usize::from(note.slot)).filter(|_| table.mask <= mask)?;
-        let word = self.map.protect::<true>(slot, &mut hazard).ok().filter(|it| it.is_entry())?;
-        // SAFETY: the hazard protects it.
-        let held = unsafe { Held::new(word, hazard) };
-        let hash = held.hash();
-        (hash.fingerprint() == note.fingerprint && hash.line(mask) == note.region as usize)
-            .then_some(held)
+        let mut word = slot.load();
+        if !word.is_entry() && (QUICK || !word.is_group()) {
+            return None;
+        }
+        word.publish(&mut hazard);
+        word = slot.confirm(word)?;
+        let is_noted = |hash: ShortHash| {
+            hash.fingerprint() == note.fingerprint && hash.line(mask) == note.region as usize
+        };
+        // SAFETY: it was still linked after the hazard was published.
+        unsafe {
+            if QUICK || word.is_entry() {
+                return Some(Held::new(word, hazard)).filter(|held| is_noted(held.hash()));
+            }
+            let mut noted = group::members(word).iter().filter(|member| is_noted(member.hash));
+            let only = noted.next().filter(|_| noted.next().is_none())?;
+            hold_member(slot, word, only).ok()
+        }
     }
 
-    /// [`next`](Iterator::next), when there is more to do than one lookup. `missed` is a note that
-    /// has been tried.
+    /// [`next`](Iterator::next), when there is more to do than one quick lookup of `note`.
     #[inline(never)]
-    fn next_slowly(&mut self, mut missed: Option<Note>) -> Option<Held<K, V>> {
+    fn next_slowly(&mut self, mut note: Option<Note>) -> Option<Held<K, V>> {
         let held = loop {
-            if let Some(Note { region: from, fingerprint, .. }) = missed.take() {
+            if let Some(note @ Note { region: from, fingerprint, .. }) = note.take() {
+                if let Some(held) = self.look_up::<false>(note) {
+                    break held;
+                }
                 let scope =
                     if fingerprint == 0 { Scope::Line } else { Scope::Fingerprint(fingerprint) };
                 self.rest = Some(Rest { from, scope });
@@ -146,11 +157,9 @@ impl<'a, K, V> Walk<'a, K, V> {
             if self.notes.len() <= self.lead && !self.turns.is_empty() {
                 self.run_ahead();
             }
-            missed = self.notes.pop();
-            match missed {
-                Some(note) if let Some(held) = self.look_up(note) => break held,
-                None if self.turns.is_empty() => return None,
-                _ => {}
+            note = self.notes.pop();
+            if note.is_none() && self.turns.is_empty() {
+                return None;
             }
         };
         let busy = !self.gathered.is_empty() || self.rest.is_some();
@@ -168,7 +177,7 @@ impl<'a, K, V> Walk<'a, K, V> {
     fn run_ahead(&mut self) {
         let enough = 2 * self.lead;
         self.lead = LEAD.min(enough + 1);
-        let (map, mask) = (self.map, self.route.mask());
+        let (map, mask) = (self.map, self.route.mask);
         let mut root = map.pin_root().ok();
         root.take_if(|(root, _)| root.table().is_resizing() || root.table().mask > mask);
         while self.notes.len() <= enough
@@ -195,9 +204,12 @@ impl<'a, K, V> Walk<'a, K, V> {
     fn note_anywhere(&mut self, region: u32) {
         let map = self.map;
         let noted = retry(|_| {
-            let (located, mut hazard) = map.locate_newest(ShortHash::in_line(region))?;
-            let covers_region = located.pinned.table().bits() <= self.route.bits;
-            covers_region.then(|| self.note_line(region, located.line(), &mut hazard)).transpose()
+            let hash = ShortHash::in_line(region);
+            let (pinned, mut hazard) = map.locate_newest(hash)?;
+            // SAFETY: that line has been in charge.
+            let line = unsafe { pinned.table().line_of(hash) };
+            let covers_region = pinned.table().mask <= self.route.mask;
+            covers_region.then(|| self.note_line(region, line, &mut hazard)).transpose()
         });
         if noted.flatten().is_none() {
             self.note_everything(region);
@@ -224,7 +236,7 @@ impl<'a, K, V> Walk<'a, K, V> {
                 tail = tail.wrapping_add(u32::from(!word.is_empty() & (fingerprint != 0)));
             }
         }
-        let word = self.map.protect::<false>(line.overflow(), hazard)?;
+        let word = self.map.protect(line.overflow(), hazard)?;
         let mut note = |notes: &mut Notes, hash: ShortHash| {
             let fingerprint = hash.fingerprint();
             let mut earlier = (0..tail.wrapping_sub(first)).map(|at| first.wrapping_add(at));
@@ -259,6 +271,6 @@ impl<K, V> Iterator for Walk<'_, K, V> {
     #[inline(always)]
     fn next(&mut self) -> Option<Held<K, V>> {
         let note = if self.notes.len() > self.low { self.notes.pop() } else { None };
-        note.and_then(|note| self.look_up(note)).or_else(|| self.next_slowly(note))
+        note.and_then(|note| self.look_up::<true>(note)).or_else(|| self.next_slowly(note))
     }
 }

@@ -3,7 +3,6 @@
 use std::mem;
 
 use super::RawMap;
-use super::entry::Entry;
 use super::fresh::Fresh;
 use super::garbage::Author;
 use super::group;
@@ -12,8 +11,26 @@ use super::held::Held;
 use super::locate::{Lost, retry};
 use super::request::Refusal;
 use super::spot::Spot;
-use super::table::TableRef;
 use super::word::Word;
+
+impl<K, V> Spot<'_, K, V> {
+    /// Exchanges the slot's word for its [edit](Self::edited), and gives the group that it was.
+    #[inline(always)]
+    fn swap<const QUICK: bool>(self, with: Option<Word>) -> Result<Option<Word>, Lost> {
+        if QUICK && self.is_shared::<QUICK>() {
+            return Err(Lost);
+        }
+        let after = self.edited::<QUICK>(with);
+        if self.slot().exchange(self.word, after).is_ok() {
+            return Ok((!QUICK && self.word.is_group()).then_some(self.word));
+        }
+        if !QUICK {
+            // SAFETY: a new group was never linked.
+            unsafe { group::discard(after) };
+        }
+        Err(Lost)
+    }
+}
 
 impl<K, V> RawMap<K, V> {
     /// Takes out what `spot` found and links `with`; one of them must exist. An operation `may_bind`
@@ -21,57 +38,48 @@ impl<K, V> RawMap<K, V> {
     ///
     /// # Safety
     ///
-    /// `spot` must come from a search of this map for `hash`, and `with` be an unlinked entry that
-    /// has it. On success the caller must pass both results to [`changed`](Self::changed).
+    /// `spot` must be in this map, and `with` an unlinked entry with its hash. On success the caller
+    /// must pass the result to [`changed`](Self::changed).
     #[inline(always)]
     pub(super) unsafe fn exchange<const QUICK: bool>(
         &self,
         author: &Author<'_, K, V>,
-        spot: &Spot<K, V>,
-        hash: ShortHash,
+        spot: Spot<'_, K, V>,
         with: Option<Word>,
         may_bind: bool,
     ) -> Result<Option<Word>, Lost> {
-        let swap = |after| match spot.slot().exchange(spot.word, after) {
-            Ok(before) => Ok(Some(before).filter(|before| !QUICK && before.is_group())),
-            Err(_) => {
-                // SAFETY: a new group was never linked.
-                unsafe { group::discard(after) };
-                Err(Lost)
-            }
-        };
-        let Some(entry) = with.filter(|_| spot.found.is_none()) else {
-            return swap(spot.edited::<QUICK>(hash, with)?);
-        };
-        let (line, fingerprint) = (spot.located.line(), hash.fingerprint());
+        let (Some(entry), None) = (with, spot.found) else { return spot.swap::<QUICK>(with) };
         self.count_add(author);
         let result = if spot.is_home {
-            spot.edited::<QUICK>(hash, with).and_then(swap)
-        } else if may_bind && line.bind(fingerprint, spot.word, entry) {
+            spot.swap::<QUICK>(with)
+        } else if may_bind && spot.line.bind(spot.hash.fingerprint(), spot.word, entry) {
             Ok(None)
-        } else if QUICK && !spot.word.is_empty() {
+        } else if QUICK {
             Err(Lost)
         } else {
-            let guard = line.shut_out(author.me, fingerprint);
-            guard.and_then(|_guard| swap(spot.edited::<QUICK>(hash, with)?))
+            let guard = spot.line.shut_out(author.me, spot.hash.fingerprint());
+            guard.and_then(|_guard| spot.swap::<QUICK>(with))
         };
-        result.inspect_err(|_| self.count_removals(author, 1))
+        if result.is_err() {
+            self.count_removals(author, 1);
+        }
+        result
     }
 
     /// Tidies up after a change: retires what it unlinked, counts it, and does a share of resizing.
     ///
     /// # Safety
     ///
-    /// The caller's own exchange must have unlinked `group` and `old` from `table`.
+    /// The caller's own exchange must have unlinked `group`, and what `spot` found.
     #[inline(always)]
     pub(super) unsafe fn changed<const QUICK: bool>(
         &self,
         author: &Author<'_, K, V>,
-        table: TableRef<'_>,
+        spot: Spot<'_, K, V>,
         group: Option<Word>,
-        old: Option<Entry<K, V>>,
         is_removal: bool,
     ) {
+        let table = spot.table;
         if is_removal {
             self.count_removals(author, 1);
         }
@@ -80,35 +88,14 @@ impl<K, V> RawMap<K, V> {
             if let Some(group) = group {
                 self.retire_group(author.me, table, group);
             }
-            if let Some(old) = old {
-                author.list.retire(old, || Self::entry_limits(table.lines()));
+            if let Some(old) = spot.found {
+                author.list.retire(old, move || Self::entry_limits(table.lines()));
             }
         }
         self.count_write(author, table);
         if table.is_resizing() || (!QUICK && self.load_root() != table.as_ptr()) {
             self.advance();
         }
-    }
-
-    /// [`exchange`](Self::exchange) and [`changed`](Self::changed), for one that gives up `with`.
-    #[inline(always)]
-    fn commit<const QUICK: bool>(
-        &self,
-        author: &Author<'_, K, V>,
-        spot: &Spot<K, V>,
-        hash: ShortHash,
-        with: &mut Option<Fresh<K, V>>,
-        may_bind: bool,
-    ) -> Result<(), Lost> {
-        let word = with.as_ref().map(|fresh| fresh.entry().0);
-        // SAFETY: both callers pass their own search, and a fresh entry is unlinked.
-        unsafe {
-            let group = self.exchange::<QUICK>(author, spot, hash, word, may_bind)?;
-            mem::forget(with.take());
-            let table = spot.located.pinned.table();
-            self.changed::<QUICK>(author, table, group, spot.found, word.is_none());
-        }
-        Ok(())
     }
 }
 
@@ -121,13 +108,20 @@ impl<K: Eq, V> RawMap<K, V> {
             |author| {
                 let mut fresh = Some(author.fresh(hash, key, Some(value)));
                 self.requests.help(self);
-                self.try_link::<true>(author, hash, &mut fresh, true, true)
-                    .unwrap_or_else(|Lost| self.insert_anywhere(hash, fresh))
+                match self.try_link::<true>(author, hash, &mut fresh, true, true) {
+                    Ok(old) => {
+                        // It has been taken. Saying so spares a test.
+                        mem::forget(fresh);
+                        old
+                    }
+                    Err(Lost) => self.insert_anywhere(hash, fresh),
+                }
             },
         )
     }
 
     #[cold]
+    #[inline(never)]
     fn insert_anywhere(
         &self,
         hash: ShortHash,
@@ -184,13 +178,25 @@ impl<K: Eq, V> RawMap<K, V> {
         replace: bool,
         may_bind: bool,
     ) -> Result<Option<Held<K, V>>, Lost> {
-        let key = fresh.as_ref().ok_or(Lost)?.key();
-        // SAFETY: the search protects each entry that it offers.
-        let spot = self.search::<QUICK>(hash, |entry| unsafe { entry.key() } == key)?;
-        if replace || spot.found.is_none() {
-            self.commit::<QUICK>(author, &spot, hash, fresh, may_bind)?;
-        }
-        Ok(spot.into_found())
+        let new = fresh.as_ref().ok_or(Lost)?.entry();
+        self.search::<QUICK>(
+            hash,
+            // SAFETY: the search protects each entry that it offers, and the new one is still ours.
+            #[inline(always)]
+            move |entry| unsafe { entry.key() == new.key() },
+            #[inline(always)]
+            move |spot| {
+                if replace || spot.found.is_none() {
+                    // SAFETY: it is this map's spot, and the entry is unlinked until the exchange.
+                    unsafe {
+                        let group = self.exchange::<QUICK>(author, spot, Some(new.0), may_bind)?;
+                        mem::forget(fresh.take());
+                        self.changed::<QUICK>(author, spot, group, false);
+                    }
+                }
+                Ok(())
+            },
+        )
     }
 
     /// Removes the entry with `hash` whose key `is_it`.
@@ -202,6 +208,7 @@ impl<K: Eq, V> RawMap<K, V> {
     }
 
     #[cold]
+    #[inline(never)]
     fn remove_anywhere(&self, hash: ShortHash, is_it: impl Fn(&K) -> bool) -> Option<Held<K, V>> {
         if self.is_bare() {
             return None;
@@ -217,15 +224,25 @@ impl<K: Eq, V> RawMap<K, V> {
         hash: ShortHash,
         is_it: &impl Fn(&K) -> bool,
     ) -> Result<Option<Held<K, V>>, Lost> {
-        // SAFETY: the search protects each entry that it offers.
-        let spot = self.search::<QUICK>(hash, |entry| is_it(unsafe { entry.key() }))?;
-        if spot.found.is_some() {
-            self.as_author(
-                #[inline(always)]
-                |author| self.commit::<QUICK>(author, &spot, hash, &mut None, false),
-            )?;
-        }
-        Ok(spot.into_found())
+        self.search::<QUICK>(
+            hash,
+            // SAFETY: the search protects each entry that it offers.
+            #[inline(always)]
+            |entry| is_it(unsafe { entry.key() }),
+            #[inline(always)]
+            |spot| {
+                if spot.found.is_none() {
+                    return Ok(());
+                }
+                let group = spot.swap::<QUICK>(None)?;
+                self.as_author(
+                    // SAFETY: our exchange unlinked them.
+                    #[inline(always)]
+                    move |author| unsafe { self.changed::<QUICK>(author, spot, group, true) },
+                );
+                Ok(())
+            },
+        )
     }
 
     /// Removes the entry unless it has an accessor. Deciding that takes a proposal, so it always asks.

@@ -68,6 +68,17 @@ impl Hazard {
         (Self { slot }, Self { slot: spare })
     }
 
+    /// [`publishing_with_spare`](Self::publishing_with_spare), unless that would take a search. What
+    /// is done with these two then compiles to single stores.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn try_publishing_with_spare<T>(address: NonNull<T>) -> Option<(Self, Self)> {
+        let (slot, spare) = Claim::try_take_pair(address.cast())?;
+        // ORDERING: as in `publishing`.
+        barrier::light();
+        Some((Self { slot }, Self { slot: spare }))
+    }
+
     /// Publishes `address`, in place of the last one.
     #[inline(always)]
     pub fn publish<T>(&mut self, address: NonNull<T>) {

@@ -72,18 +72,23 @@ impl Claim {
         }
     }
 
-    /// Two slots, filled with `address` and with `IDLE`. The first is one that `take` leaves for last.
+    /// Two of the seat's own slots, filled with `address` and with `IDLE`. The first is one that
+    /// `take` leaves for last.
+    #[inline(always)]
+    pub(super) fn try_take_pair(address: NonNull<()>) -> Option<(Self, Self)> {
+        let slots @ [.., last] = thread::own_hazard_slots()?;
+        let first = if is_free(last) { first_free(slots)? } else { return None };
+        Some((Self::own(last, address), Self::own(first, IDLE)))
+    }
+
+    /// [`try_take_pair`](Self::try_take_pair), or else any two.
     #[inline(always)]
     pub(super) fn take_pair(address: NonNull<()>) -> (Self, Self) {
-        if let Some(slots @ [.., last]) = thread::own_hazard_slots()
-            && is_free(last)
-            && let Some(first) = first_free(slots)
-        {
-            return (Self::own(last, address), Self::own(first, IDLE));
-        }
-        std::hint::cold_path();
-        let spare = Self::take_any(IDLE);
-        (Self::take_any(address), spare)
+        Self::try_take_pair(address).unwrap_or_else(|| {
+            std::hint::cold_path();
+            let spare = Self::take_any(IDLE);
+            (Self::take_any(address), spare)
+        })
     }
 
     #[inline(always)]
