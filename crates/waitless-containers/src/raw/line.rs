@@ -16,7 +16,6 @@ pub(super) const NAMED: usize = match (cfg!(waitless_loom), sync::UNDER_TEST) {
 };
 pub(super) const SLOTS: usize = NAMED + 1;
 
-const ONES: u64 = 0x0101_0101_0101 >> (8 * (6 - NAMED));
 /// One for each thread that is making the overflow a fingerprint's home. The count has 14 bits.
 const GUARD: u64 = 1 << 48;
 /// A guard that is never taken off.
@@ -24,8 +23,7 @@ const STUCK: u64 = 1 << 62;
 /// The line is being migrated.
 const FROZEN: u64 = 1 << 63;
 
-/// The number of a slot, times eight: the form that a match gives and an address needs. What waits
-/// on a cache miss limits how many lookups the processor can overlap, so each instruction counts.
+/// A number below [`SLOTS`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct SlotIndex(usize);
 
@@ -35,12 +33,12 @@ impl SlotIndex {
     #[inline(always)]
     pub(super) const fn new(number: usize) -> Self {
         assert!(number < SLOTS);
-        Self(8 * number)
+        Self(number)
     }
 
     #[inline(always)]
     pub(super) fn get(self) -> usize {
-        self.0 / 8
+        self.0
     }
 }
 
@@ -51,10 +49,7 @@ impl Control {
     /// The first slot whose byte is `fingerprint`, or else the overflow.
     #[inline(always)]
     pub(super) fn slot_of(self, fingerprint: u8) -> SlotIndex {
-        let differences = self.0 ^ (ONES * u64::from(fingerprint));
-        // Only a byte that is zero can be the first to borrow.
-        let matches = differences.wrapping_sub(ONES) & !differences & (ONES << 7);
-        SlotIndex((matches | 0x80 << (8 * NAMED)).trailing_zeros() as usize - 7)
+        SlotIndex(sync::find_byte(self.0, fingerprint, NAMED))
     }
 
     /// The first slot that has never had a fingerprint, or else the overflow. They are used in order.
@@ -65,13 +60,13 @@ impl Control {
 
     #[inline(always)]
     pub(super) fn fingerprint(self, index: SlotIndex) -> u8 {
-        (self.0 >> index.0) as u8
+        (self.0 >> (8 * index.0)) as u8
     }
 
     /// Gives `fingerprint` a slot other than the overflow.
     #[inline(always)]
     pub(super) fn with(self, index: SlotIndex, fingerprint: u8) -> Self {
-        Self(self.0 & !(0xff << index.0) | u64::from(fingerprint) << index.0)
+        Self(self.0 & !(0xff << (8 * index.0)) | u64::from(fingerprint) << (8 * index.0))
     }
 
     /// Whether it is neither guarded nor frozen, so that its bytes may change.
@@ -110,11 +105,8 @@ impl Line {
 
     #[inline(always)]
     pub(super) fn slot(&self, index: SlotIndex) -> &Slot {
-        if size_of::<Slot>() != 8 {
-            return &self.slots[index.get()];
-        }
-        // SAFETY: an index is eight times a number below `SLOTS`.
-        unsafe { &*self.slots.as_ptr().byte_add(index.0) }
+        // SAFETY: see `SlotIndex`.
+        unsafe { self.slots.get_unchecked(index.0) }
     }
 
     #[inline(always)]

@@ -64,6 +64,10 @@ impl<K, V> RawMap<K, V> {
         // Such a key is as quick to compare as its hash.
         let plain_key = size_of::<K>() <= size_of::<u64>() && !std::mem::needs_drop::<K>();
         let (pinned, mut hazard) = self.locate::<QUICK>(hash)?;
+        if QUICK {
+            // SAFETY: that is where a quick attempt gets it.
+            unsafe { hazard.assume_quick() };
+        }
         let (table, fingerprint) = (pinned.table(), hash.fingerprint());
         // SAFETY: that line has been in charge.
         let line = unsafe { table.line_of(hash) };

@@ -110,6 +110,10 @@ impl<'a, K, V> Walk<'a, K, V> {
     #[inline(always)]
     fn look_up<const QUICK: bool>(&self, note: Note) -> Option<Held<K, V>> {
         let (pinned, mut hazard) = self.map.try_pin_root::<QUICK>().ok()?;
+        if QUICK {
+            // SAFETY: that is where a quick attempt gets it.
+            unsafe { hazard.assume_quick() };
+        }
         let (table, mask) = (pinned.table(), self.route.mask);
         // SAFETY: it has been the root.
         let line = unsafe { table.line_of(ShortHash::in_line(note.region)) };

@@ -68,8 +68,7 @@ impl Hazard {
         (Self { slot }, Self { slot: spare })
     }
 
-    /// [`publishing_with_spare`](Self::publishing_with_spare), unless that would take a search. What
-    /// is done with these two then compiles to single stores.
+    /// [`publishing_with_spare`](Self::publishing_with_spare), unless that would take a search.
     #[doc(hidden)]
     #[inline(always)]
     pub fn try_publishing_with_spare<T>(address: NonNull<T>) -> Option<(Self, Self)> {
@@ -77,6 +76,18 @@ impl Hazard {
         // ORDERING: as in `publishing`.
         barrier::light();
         Some((Self { slot }, Self { slot: spare }))
+    }
+
+    /// Tells the compiler that what is done with this slot takes single stores.
+    ///
+    /// # Safety
+    ///
+    /// It must have come from [`try_publishing_with_spare`](Self::try_publishing_with_spare).
+    #[doc(hidden)]
+    #[inline(always)]
+    pub unsafe fn assume_quick(&self) {
+        // SAFETY: the caller's promise.
+        unsafe { self.slot.assume_own() };
     }
 
     /// Publishes `address`, in place of the last one.

@@ -95,9 +95,20 @@ impl Claim {
     fn own(slot: &'static Slot, address: NonNull<()>) -> Self {
         fill(slot, address);
         let claim = Self(NonNull::from(slot));
-        // SAFETY: a slot is aligned. Knowing that, the compiler drops the later tests of the kind.
-        unsafe { std::hint::assert_unchecked(claim.kind() == 0) };
+        // SAFETY: a slot is aligned.
+        unsafe { claim.assume_own() };
         claim
+    }
+
+    /// Lets the compiler drop the later tests of the kind.
+    ///
+    /// # Safety
+    ///
+    /// This must have come from `own`.
+    #[inline(always)]
+    pub(super) unsafe fn assume_own(&self) {
+        // SAFETY: the caller's promise.
+        unsafe { std::hint::assert_unchecked(self.kind() == 0) };
     }
 
     #[cold]

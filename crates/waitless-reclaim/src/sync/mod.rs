@@ -15,7 +15,7 @@ mod os;
 mod sched;
 
 pub use backend::*;
-pub use cpu::{prefetch, prefetch_to_write};
+pub use cpu::{find_byte, prefetch, prefetch_to_write};
 pub use knobs::*;
 #[cfg(waitless_sched)]
 pub use sched::*;

@@ -5,6 +5,8 @@
 //! number that it retires in one *period*: it doubles while batches end early, and drops at once
 //! when one ends late. A thread that retires less than once a period keeps nothing.
 
+use std::mem;
+
 /// What a structure allows each of its writers.
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
@@ -14,6 +16,8 @@ pub struct Limits {
     period: u64,
     /// The most retirements between two readings of the clock.
     pub(super) stride: usize,
+    /// Whether one late batch is put down to the scheduler. Only where the count bounds the bytes.
+    forgiving: bool,
 }
 
 const MOST: usize = 1023;
@@ -28,11 +32,11 @@ const WARM_UP: u8 = if crate::sync::UNDER_TEST { 1 } else { 4 };
 
 impl Limits {
     /// For objects of which nothing is known.
-    pub const ANY: Self = Self { most: MOST, period: 100_000, stride: 16 };
+    pub const ANY: Self = Self { most: MOST, period: 100_000, stride: 16, forgiving: false };
 
     /// For small objects that own nothing, in a list that also has others.
     pub(in crate::hp) const SLIGHT: Self =
-        Self { most: MOST_PLAIN / 2, period: PLAIN_PERIOD, ..Self::ANY };
+        Self { most: MOST_PLAIN / 2, period: PLAIN_PERIOD, forgiving: true, ..Self::ANY };
 
     /// For objects that are not to be batched.
     pub const NONE: Self = Self { most: 0, ..Self::ANY };
@@ -42,11 +46,11 @@ impl Limits {
     pub const fn of<T>(room: usize) -> Self {
         // Each has a slot in the ring, and a header in the allocator.
         let size = size_of::<T>() + 3 * size_of::<usize>();
-        let (size, limits) = if std::mem::needs_drop::<T>() {
+        let (size, limits) = if mem::needs_drop::<T>() {
             (size + UNSEEN, Self::ANY)
         } else {
             // The count alone bounds the bytes, so the clock only has to notice a rare writer.
-            (size, Self { most: MOST_PLAIN, period: PLAIN_PERIOD, stride: 64 })
+            (size, Self { most: MOST_PLAIN, period: PLAIN_PERIOD, stride: 64, forgiving: true })
         };
         let fit = if room / size > limits.most { limits.most } else { room / size };
         Self { most: (1 << (fit + 1).ilog2()) - 1, ..limits }
@@ -61,6 +65,8 @@ pub(super) struct Pace {
     began: (u64, u64),
     /// How many batches in a row have ended early while nothing was allowed.
     early: u8,
+    /// The last batch ended late.
+    late: bool,
 }
 
 impl Pace {
@@ -73,6 +79,10 @@ impl Pace {
         self.began = (now, total);
         let fit = (count.saturating_mul(limits.period) / elapsed.max(1)).min(2 * MOST_PLAIN as u64)
             as usize;
+        let was_late = mem::replace(&mut self.late, fit == 0 || 2 * fit < self.allowed);
+        if limits.forgiving && self.late && !was_late && self.allowed > 0 {
+            return true;
+        }
         // Between half and double it stays as it is, so that noise does not move it.
         if fit == 0 {
             self.halt();
@@ -127,6 +137,23 @@ mod tests {
             assert_eq!(run(&mut pace, &mut clock, busy, 20), MOST);
             assert_eq!(run(&mut pace, &mut clock, 2, 1_000_000), 0);
         }
+    }
+
+    #[test]
+    fn plain_values_outlast_one_pause_but_not_two() {
+        let (mut pace, mut total, limits) = (Pace::default(), 0, Limits::of::<u64>(usize::MAX));
+        let mut now = 1 << 40;
+        let mut after = |count, gap| {
+            for _ in 0..count {
+                (now, total) = (now + gap, total + 1);
+                pace.observe(now, total, limits);
+            }
+            pace.allowed
+        };
+        for _ in 0..3 {
+            assert_eq!([after(20_000, 20), after(1, 1 << 30)], [MOST_PLAIN; 2]);
+        }
+        assert_eq!(after(1, 1 << 30), 0);
     }
 
     #[test]
