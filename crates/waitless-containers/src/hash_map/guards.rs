@@ -80,5 +80,13 @@ macro_rules! guard {
     };
 }
 
+impl<K, V> Ref<'_, K, V> {
+    /// As for `new`.
+    #[inline(always)]
+    pub(super) fn lent(held: Lent<K, V>) -> Self {
+        Self { held, map: PhantomData }
+    }
+}
+
 guard!(Ref, Held, Held::lend);
 guard!(Accessor, Counted, std::convert::identity);

@@ -71,7 +71,7 @@ where
         }
         let at = self.ready.next()? % BATCH;
         let key = self.keys[at]?;
-        Some(self.map.raw.find(self.hashes[at], |other| key.equivalent(other)).map(Ref::new))
+        Some(self.map.raw.get(self.hashes[at], move |other| key.equivalent(other)).map(Ref::lent))
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {

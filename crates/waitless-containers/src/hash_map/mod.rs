@@ -149,7 +149,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
     /// The entry of `key`. Wait-free.
     #[inline(always)]
     pub fn get<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<Ref<'_, K, V>> {
-        self.raw.find(self.hash(key), |other| key.equivalent(other)).map(Ref::new)
+        self.raw.get(self.hash(key), move |other| key.equivalent(other)).map(Ref::lent)
     }
 
     /// The entries of `keys`, in the same order. Each lookup is wait-free, and takes effect on its own
@@ -204,15 +204,21 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
     #[inline]
     pub fn get_or_insert_with(&self, key: K, create: impl FnOnce() -> V) -> Ref<'_, K, V> {
         let hash = self.hash(&key);
-        Ref::new(self.raw.find(hash, |other| *other == key).unwrap_or_else(|| {
-            self.raw.try_insert(hash, key, create()).unwrap_or_else(|(winner, _ours)| winner)
-        }))
+        match self.raw.get(hash, |other| *other == key) {
+            Some(present) => Ref::lent(present),
+            None => self.insert_or_get(hash, key, create()),
+        }
+    }
+
+    #[inline(never)]
+    fn insert_or_get(&self, hash: ShortHash, key: K, value: V) -> Ref<'_, K, V> {
+        Ref::new(self.raw.try_insert(hash, key, value).unwrap_or_else(|(winner, _ours)| winner))
     }
 
     /// Removes the entry of `key`, whoever holds it, and returns it. Wait-free.
     #[inline]
     pub fn remove<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<Ref<'_, K, V>> {
-        self.raw.remove(self.hash(key), |other| key.equivalent(other)).map(Ref::new)
+        self.raw.remove(self.hash(key), move |other| key.equivalent(other)).map(Ref::new)
     }
 
     /// The entry of `key`, marked as in use so that [`try_remove`](Self::try_remove) refuses it.

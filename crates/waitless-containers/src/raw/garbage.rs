@@ -33,21 +33,27 @@ pub(super) struct Author<'a, K, V> {
     pub(super) list: Writer<'a, Entry<K, V>, Tally>,
 }
 
-impl<K, V> Author<'_, K, V> {
+impl<K, V> RawMap<K, V> {
     /// An unlinked entry, in the memory of an old one if any is free.
     #[inline(always)]
-    pub(super) fn fresh(&self, hash: ShortHash, key: K, value: Option<V>) -> Fresh<K, V> {
+    pub(super) fn fresh(
+        &self,
+        author: &Author<'_, K, V>,
+        hash: ShortHash,
+        key: K,
+        value: Option<V>,
+    ) -> Fresh<K, V> {
         // SAFETY: the list owns each entry that it offers.
         let fits = |old: &Entry<K, V>| unsafe { old.is_whole() };
-        match self.list.recycle(std::mem::needs_drop::<(K, V)>(), fits) {
+        if let Some(old) = author.list.recycle(std::mem::needs_drop::<(K, V)>(), fits) {
             // SAFETY: it is whole, and now ours alone.
-            Some(old) => unsafe { Fresh::reusing(old, hash, key, value) },
-            None => Fresh::new(hash, key, value),
+            return unsafe { Fresh::reusing(old, hash, key, value) };
         }
+        // The allocator takes about as long as the line does to arrive.
+        self.prefetch_line(hash);
+        Fresh::new(hash, key, value)
     }
-}
 
-impl<K, V> RawMap<K, V> {
     #[inline(always)]
     pub(super) fn as_author<R>(&self, work: impl FnOnce(&Author<'_, K, V>) -> R) -> R {
         Thread::with(

@@ -35,6 +35,7 @@ impl ShortHash {
     /// Never zero.
     #[inline(always)]
     pub(super) fn fingerprint(self) -> u8 {
-        ((self.0 >> 25) as u8).max(1)
+        let top = (self.0 >> 25) as u8;
+        top + u8::from(top == 0)
     }
 }

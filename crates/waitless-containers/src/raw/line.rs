@@ -130,7 +130,7 @@ impl Line {
     #[inline(always)]
     pub(super) fn prefetch_entries(&self) {
         if !sync::UNDER_TEST {
-            self.slots.iter().for_each(|slot| slot.load().prefetch());
+            self.slots.iter().for_each(|slot| slot.load().prefetch(self));
         }
     }
 

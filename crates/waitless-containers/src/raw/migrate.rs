@@ -24,10 +24,9 @@ const SHARE: usize = if cfg!(waitless_loom) { 1 } else { 4 };
 const CHECK: usize = 64;
 
 /// What the frozen lines of a unit hold.
-#[derive(Default)]
-struct Cargo {
-    members: SmallVec<[Member; 16]>,
-    groups: SmallVec<[Word; 4]>,
+struct Cargo<'a> {
+    members: &'a mut SmallVec<[Member; 16]>,
+    groups: &'a mut SmallVec<[Word; 4]>,
 }
 
 /// A pair of tables, and how their lines correspond.
@@ -126,7 +125,8 @@ impl<K, V> RawMap<K, V> {
 
     #[inline(never)]
     fn carry(&self, tables: Move<'_>, unit: usize) -> Option<()> {
-        let (mark, mut cargo, mut hazard) = (tables.mark(unit), Cargo::default(), Hazard::new());
+        let (mark, mut hazard) = (tables.mark(unit), Hazard::new());
+        let mut cargo = Cargo { members: &mut SmallVec::new(), groups: &mut SmallVec::new() };
         let mut index = unit;
         while index <= tables.old.mask {
             let line = tables.old_line(index);
@@ -144,20 +144,20 @@ impl<K, V> RawMap<K, V> {
         // The new lines must exist even if they stay empty.
         tables.new.make_lines(unit, tables.units);
         let (mut filled, shift) = ([0_u64; 4], tables.units.trailing_zeros());
-        for member in &cargo.members {
-            let index = member.hash.line(tables.new.mask);
+        let (members, mask) = (&cargo.members[..], tables.new.mask);
+        for (rank, member) in members.iter().enumerate() {
+            let index = member.hash.line(mask);
             let (word, bit) =
                 (&mut filled[(index >> shift) / 64 % 4], 1 << ((index >> shift) % 64));
             if *word & bit == 0 {
                 *word |= bit;
-                let sharers =
-                    cargo.members.iter().filter(|it| it.hash.line(tables.new.mask) == index);
+                let sharers = members[rank..].iter().filter(|it| it.hash.line(mask) == index);
                 // SAFETY: its segment has just been made.
                 fill(unsafe { tables.new.line(index) }, sharers);
             }
         }
         mark.exchange(unmarked, Word::MOVED).ok()?;
-        for &group in &cargo.groups {
+        for &group in cargo.groups.iter() {
             // SAFETY: our mark unlinked it.
             Thread::with(|me| unsafe { self.retire_group(me, tables.old, group) });
         }
@@ -172,7 +172,7 @@ impl<K, V> RawMap<K, V> {
         slot: &Slot,
         mark: &Slot,
         hazard: &mut Hazard,
-        cargo: &mut Cargo,
+        cargo: &mut Cargo<'_>,
     ) -> Option<()> {
         slot.freeze();
         let mut word = slot.load().thawed();

@@ -48,7 +48,7 @@ impl<K: Eq, V> RawMap<K, V> {
     ) -> Written<K, V> {
         let fresh = key.map(|key| {
             self.prepare();
-            self.as_author(|author| author.fresh(hash, key, None))
+            self.as_author(|author| self.fresh(author, hash, key, None))
         });
         if self.is_bare() {
             return Written::Kept(None);

@@ -5,28 +5,31 @@ use waitless_reclaim::sync;
 use super::RawMap;
 use super::gather::Scope;
 use super::hash::ShortHash;
-use super::held::{Counted, Held};
+use super::held::{Counted, Held, Lent};
 use super::locate::{Lost, retry};
 use super::spot::Spot;
 
 impl<K, V> RawMap<K, V> {
     /// The entry with `hash` whose key `is_it`. A hit takes effect when it last reads the slot.
     #[inline(always)]
-    pub(crate) fn find(&self, hash: ShortHash, is_it: impl Fn(&K) -> bool) -> Option<Held<K, V>> {
+    pub(crate) fn get(
+        &self,
+        hash: ShortHash,
+        is_it: impl Fn(&K) -> bool + Copy,
+    ) -> Option<Lent<K, V>> {
         // SAFETY: the search protects each entry that it offers.
-        match self.search::<true>(hash, |entry| is_it(unsafe { entry.key() }), |_| Ok(())) {
-            Ok(found) => found,
-            Err(Lost) => self.find_anywhere(hash, is_it),
+        match self.glance(hash, move |entry| is_it(unsafe { entry.key() })) {
+            Ok(found) => found.map(Held::lend),
+            Err(Lost) => {
+                std::hint::cold_path();
+                self.find(hash, is_it).map(Held::lend)
+            }
         }
     }
 
-    #[cold]
+    /// [`get`](Self::get), without the quick attempt.
     #[inline(never)]
-    pub(super) fn find_anywhere(
-        &self,
-        hash: ShortHash,
-        is_it: impl Fn(&K) -> bool,
-    ) -> Option<Held<K, V>> {
+    pub(super) fn find(&self, hash: ShortHash, is_it: impl Fn(&K) -> bool) -> Option<Held<K, V>> {
         if self.is_bare() {
             return None;
         }
@@ -55,7 +58,20 @@ impl<K, V> RawMap<K, V> {
         hashes.iter().for_each(|&hash| sync::prefetch(std::ptr::from_ref(line_of(hash)).cast()));
         for &hash in hashes {
             let line = line_of(hash);
-            line.slot(line.control().slot_of(hash.fingerprint())).load().prefetch();
+            line.slot(line.control().slot_of(hash.fingerprint())).load().prefetch(line);
+        }
+    }
+
+    /// Starts to fetch the line of `hash`.
+    #[inline(always)]
+    pub(super) fn prefetch_line(&self, hash: ShortHash) {
+        if !sync::UNDER_TEST
+            && let Ok((pinned, _)) = self.try_pin_root::<true>()
+        {
+            // SAFETY: it has been the root.
+            sync::prefetch_to_write(
+                std::ptr::from_ref(unsafe { pinned.table().line_of(hash) }).cast(),
+            );
         }
     }
 
@@ -70,7 +86,7 @@ impl<K, V> RawMap<K, V> {
         is_it: impl Fn(&K) -> bool,
     ) -> Option<Counted<K, V>> {
         let counted = self.find(hash, is_it)?.count();
-        self.find(hash, |_| false);
+        self.get(hash, |_| false);
         (!counted.is_killed()).then_some(counted)
     }
 

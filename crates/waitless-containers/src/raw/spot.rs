@@ -58,6 +58,26 @@ impl<K, V> RawMap<K, V> {
     pub(super) fn search<const QUICK: bool>(
         &self,
         hash: ShortHash,
+        is_it: impl FnMut(Entry<K, V>) -> bool,
+        then: impl FnOnce(Spot<'_, K, V>) -> Result<(), Lost>,
+    ) -> Result<Option<Held<K, V>>, Lost> {
+        self.scan::<QUICK, false>(hash, is_it, then)
+    }
+
+    /// A quick [`search`](Self::search) that only reads, and so can finish in a group too.
+    #[inline(always)]
+    pub(super) fn glance(
+        &self,
+        hash: ShortHash,
+        is_it: impl FnMut(Entry<K, V>) -> bool,
+    ) -> Result<Option<Held<K, V>>, Lost> {
+        self.scan::<true, true>(hash, is_it, |_| Ok(()))
+    }
+
+    #[inline(always)]
+    fn scan<const QUICK: bool, const GLANCE: bool>(
+        &self,
+        hash: ShortHash,
         mut is_it: impl FnMut(Entry<K, V>) -> bool,
         then: impl FnOnce(Spot<'_, K, V>) -> Result<(), Lost>,
     ) -> Result<Option<Held<K, V>>, Lost> {
@@ -87,6 +107,14 @@ impl<K, V> RawMap<K, V> {
                 unsafe { entry.hash() }.fingerprint() == fingerprint
             } else if word.is_empty() {
                 word == Word::vacant(fingerprint)
+            } else if GLANCE && word.is_group() {
+                // A miss is left to the general path, unless there is nowhere else to look.
+                let found = glance_at_group(slot, word, hazard, hash, is_it)?;
+                return if found.is_some() || index == SlotIndex::OVERFLOW {
+                    Ok(found)
+                } else {
+                    Err(Lost)
+                };
             } else if QUICK {
                 return Err(Lost);
             } else if word.is_group() {
@@ -124,6 +152,21 @@ impl<K, V> RawMap<K, V> {
         }
         Lost
     }
+}
+
+#[cold]
+#[inline(never)]
+fn glance_at_group<K, V>(
+    slot: &Slot,
+    group: Word,
+    mut hazard: Hazard,
+    hash: ShortHash,
+    mut is_it: impl FnMut(Entry<K, V>) -> bool,
+) -> Result<Option<Held<K, V>>, Lost> {
+    group.publish(&mut hazard);
+    let group = slot.confirm(group).ok_or(Lost)?;
+    // SAFETY: the hazard protects it.
+    find_member(slot, group, unsafe { group::members(group) }, hash, &mut is_it)
 }
 
 #[inline(always)]

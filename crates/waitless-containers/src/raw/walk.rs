@@ -10,24 +10,28 @@
 //! starts at a place that every removal moves, so it seldom has to cross such a run.
 
 use std::ops::Range;
+use std::ptr;
 
 use waitless_reclaim::hp::Hazard;
+use waitless_reclaim::sync;
 
 use super::RawMap;
 use super::entry::Entry;
 use super::gather::{Entries, Rest, Scope};
-use super::group;
+use super::group::{self, Member};
 use super::hash::ShortHash;
 use super::held::Held;
 use super::line::{Line, NAMED, SlotIndex};
 use super::locate::{Lost, retry};
 use super::spot::hold_member;
 
-/// A walk runs ahead whenever it has fewer notes than this, up to twice as many.
-const LEAD: u32 = 20;
+/// A walk runs ahead whenever it has fewer notes than this, up to three times as many.
+const LEAD: u32 = 12;
+/// How many notes ahead an entry is fetched.
+const AHEAD: u32 = 8;
 /// A line whose overflow has more keys than this gets one note for all that it holds.
 const CROWD: usize = 16;
-const ROOM: usize = (2 * LEAD as usize + NAMED + CROWD).next_power_of_two();
+const ROOM: usize = (3 * LEAD as usize + NAMED + CROWD).next_power_of_two();
 
 /// The order of a walk. It is the same for as long as the map does not change.
 #[derive(Clone, Copy)]
@@ -52,6 +56,8 @@ struct Note {
     region: u32,
     fingerprint: u8,
     slot: u8,
+    /// What was there, only to be fetched.
+    hint: usize,
 }
 
 /// A queue.
@@ -76,6 +82,8 @@ impl Notes {
     fn pop(&mut self) -> Option<Note> {
         let head = Some(self.head).filter(|&head| head != self.tail)?;
         self.head = head.wrapping_add(1);
+        // One fetch at a time overlaps with the lookups. A burst of them would fill the queue.
+        sync::prefetch(ptr::without_provenance(self.at(head.wrapping_add(AHEAD)).hint));
         Some(*self.at(head))
     }
 }
@@ -179,7 +187,7 @@ impl<'a, K, V> Walk<'a, K, V> {
 
     /// Notes at least one more region.
     fn run_ahead(&mut self) {
-        let enough = 2 * self.lead;
+        let enough = 3 * self.lead;
         self.lead = LEAD.min(enough + 1);
         let (map, mask) = (self.map, self.route.mask);
         let mut root = map.pin_root().ok();
@@ -191,8 +199,8 @@ impl<'a, K, V> Walk<'a, K, V> {
             let noted = root.as_mut().is_some_and(|(root, hazard)| {
                 // SAFETY: it has been the root.
                 let line_of = |region| unsafe { root.table().line_of(ShortHash::in_line(region)) };
-                if !waitless_reclaim::sync::UNDER_TEST {
-                    line_of(region + 8).overflow().load().prefetch();
+                if !sync::UNDER_TEST {
+                    line_of(region + 8).overflow().load().prefetch(line_of(region));
                 }
                 self.note_line(region, line_of(region), hazard).is_ok()
             });
@@ -235,23 +243,24 @@ impl<'a, K, V> Walk<'a, K, V> {
         if control.fingerprint(SlotIndex::new(0)) != 0 {
             for (slot, index) in (0..NAMED).map(|slot| (slot as u8, SlotIndex::new(slot))) {
                 let (word, fingerprint) = (line.slot(index).load(), control.fingerprint(index));
-                word.prefetch();
-                *self.notes.at(tail) = Note { region, fingerprint, slot };
+                *self.notes.at(tail) = Note { region, fingerprint, slot, hint: word.address() };
                 tail = tail.wrapping_add(u32::from(!word.is_empty() & (fingerprint != 0)));
             }
         }
         let word = self.map.protect(line.overflow(), hazard)?;
-        let mut note = |notes: &mut Notes, hash: ShortHash| {
+        let mut note = |notes: &mut Notes, Member { hash, entry }| {
             let fingerprint = hash.fingerprint();
             let mut earlier = (0..tail.wrapping_sub(first)).map(|at| first.wrapping_add(at));
             if earlier.all(|position| notes.at(position).fingerprint != fingerprint) {
-                *notes.at(tail) = Note { region, fingerprint, slot: NAMED as u8 };
+                *notes.at(tail) =
+                    Note { region, fingerprint, slot: NAMED as u8, hint: entry.address() };
                 tail = tail.wrapping_add(1);
             }
         };
         if word.is_entry() {
             // SAFETY: the hazard protects it.
-            note(&mut self.notes, unsafe { Entry::<K, V>::new(word).hash() });
+            let hash = unsafe { Entry::<K, V>::new(word).hash() };
+            note(&mut self.notes, Member { hash, entry: word });
         } else if word.is_group() {
             // SAFETY: the hazard protects it.
             let members = unsafe { group::members(word) };
@@ -259,10 +268,7 @@ impl<'a, K, V> Walk<'a, K, V> {
                 self.note_everything(region);
                 return Ok(());
             }
-            for member in members {
-                member.entry.prefetch();
-                note(&mut self.notes, member.hash);
-            }
+            members.iter().for_each(|&member| note(&mut self.notes, member));
         }
         self.notes.tail = tail;
         Ok(())

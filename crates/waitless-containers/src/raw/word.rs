@@ -153,26 +153,33 @@ impl Word {
         self.0.map_addr(|address| address & !(PROPOSAL | FROZEN)).cast()
     }
 
-    /// Starts to fetch what it points to, if anything.
     #[inline(always)]
-    pub(super) fn prefetch(self) {
-        sync::prefetch(self.0);
+    pub(super) fn address(self) -> usize {
+        self.0.addr()
+    }
+
+    /// Starts to fetch what it points to. An address that is not mapped would cost a walk of the page
+    /// tables, and a branch would often be guessed wrong, so an empty word fetches what is `near`.
+    #[inline(always)]
+    pub(super) fn prefetch<T>(self, near: &T) {
+        let near = ptr::from_ref(near).cast_mut().cast();
+        sync::prefetch(std::hint::select_unpredictable(self.0.addr() & KIND == 0, near, self.0));
     }
 
     /// Publishes a word that points to something. Its tag keeps it inside the object.
     #[inline(always)]
     pub(super) fn hazard(self) -> Hazard {
-        Hazard::publishing(self.address())
+        Hazard::publishing(self.non_null())
     }
 
     /// As for [`hazard`](Self::hazard).
     #[inline(always)]
     pub(super) fn publish(self, hazard: &mut Hazard) {
-        hazard.publish(self.address());
+        hazard.publish(self.non_null());
     }
 
     #[inline(always)]
-    fn address(self) -> NonNull<u8> {
+    fn non_null(self) -> NonNull<u8> {
         debug_assert!(!matches!(self.kind(), Kind::Empty));
         // SAFETY: callers pass only words that point to something.
         unsafe { NonNull::new_unchecked(self.0) }

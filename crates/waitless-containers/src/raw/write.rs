@@ -54,9 +54,10 @@ impl<K, V> RawMap<K, V> {
             spot.swap::<QUICK>(with)
         } else if may_bind && spot.line.bind(spot.hash.fingerprint(), spot.word, entry) {
             Ok(None)
-        } else if QUICK {
+        } else if QUICK && !spot.word.is_empty() {
             Err(Lost)
         } else {
+            std::hint::cold_path();
             let guard = spot.line.shut_out(author.me, spot.hash.fingerprint());
             guard.and_then(|_guard| spot.swap::<QUICK>(with))
         };
@@ -106,7 +107,7 @@ impl<K: Eq, V> RawMap<K, V> {
         self.as_author(
             #[inline(always)]
             |author| {
-                let mut fresh = Some(author.fresh(hash, key, Some(value)));
+                let mut fresh = Some(self.fresh(author, hash, key, Some(value)));
                 self.requests.help(self);
                 match self.try_link::<true>(author, hash, &mut fresh, true, true) {
                     Ok(old) => {
@@ -140,7 +141,7 @@ impl<K: Eq, V> RawMap<K, V> {
         value: V,
     ) -> Result<Held<K, V>, (Held<K, V>, V)> {
         self.as_author(|author| {
-            let fresh = author.fresh(hash, key, Some(value));
+            let fresh = self.fresh(author, hash, key, Some(value));
             self.requests.help(self);
             let word = fresh.entry().0;
             // SAFETY: nobody can retire it before it is linked.
@@ -215,7 +216,7 @@ impl<K: Eq, V> RawMap<K, V> {
         }
         // Helpers cannot borrow the caller's key, so they are given the entry that has it.
         retry(|_| self.try_unlink::<false>(hash, &is_it))
-            .unwrap_or_else(|| self.request_remove(self.find_anywhere(hash, &is_it)?, false).ok())
+            .unwrap_or_else(|| self.request_remove(self.find(hash, &is_it)?, false).ok())
     }
 
     #[inline(always)]

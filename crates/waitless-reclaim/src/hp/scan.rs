@@ -39,8 +39,28 @@ crate::local! { static ADDRESSES: Addresses = Addresses(RefCell::new(Vec::new())
 /// number `barrier` started, and the caller has seen that or a later one finish.
 #[inline(always)]
 pub(super) fn protects(barrier: u64, start: usize, size: usize) -> bool {
-    let clear = |filter: &Filter| filter.after.get() >= barrier && !filter.at(start).get();
-    !(size <= GRAIN && FILTER.with(clear)) && search(barrier, start, size.max(1))
+    with_judge(barrier, |judge| judge.protects(start, size))
+}
+
+/// Answers [`protects`] for any number of objects that one barrier has followed.
+#[derive(Clone, Copy)]
+pub(super) struct Judge<'a> {
+    filter: &'a Filter,
+    barrier: u64,
+}
+
+impl Judge<'_> {
+    #[inline(always)]
+    pub(super) fn protects(self, start: usize, size: usize) -> bool {
+        let Self { filter, barrier } = self;
+        let clear = size <= GRAIN && filter.after.get() >= barrier && !filter.at(start).get();
+        !clear && search(barrier, start, size.max(1))
+    }
+}
+
+#[inline(always)]
+pub(super) fn with_judge<R>(barrier: u64, work: impl FnOnce(Judge<'_>) -> R) -> R {
+    FILTER.with(|filter| work(Judge { filter, barrier }))
 }
 
 /// Copies the slots now, unless the copy already follows barrier number `barrier`.

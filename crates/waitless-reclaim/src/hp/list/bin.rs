@@ -14,11 +14,12 @@
 
 use std::mem;
 
+use super::Item;
 use super::pace::{Limits, Pace};
 use super::pile::{Doomed, Pile};
 use super::quota::Quota;
 use super::ring::Ring;
-use super::{Item, is_free};
+use crate::hp::scan;
 use crate::sync;
 
 pub(super) struct Bin<I: Item> {
@@ -136,7 +137,7 @@ impl<I: Item> Bin<I> {
         if stuck && ring.unfenced() > rules.slack {
             ring.fence();
             // The scan that must follow is part of the cost.
-            crate::hp::scan::prepare(ring.latest_barrier());
+            scan::prepare(ring.latest_barrier());
             now = sync::now();
             self.pace.excuse(now.wrapping_sub(rules.now));
         }
@@ -146,9 +147,12 @@ impl<I: Item> Bin<I> {
 
         let mut doomed = Doomed::new();
         // Judged together, their cache misses overlap, and the steady state need not judge at all.
-        ring.clear(rules.limits.stride * 3 / 2, |object, barrier| {
-            sync::prefetch_to_write(std::ptr::without_provenance(object.extent().0));
-            is_free(object, barrier)
+        scan::with_judge(ring.barrier(), |judge| {
+            ring.clear(rules.limits.stride * 3 / 2, |object| {
+                let (start, size) = object.extent();
+                sync::prefetch_to_write(std::ptr::without_provenance(start));
+                !judge.protects(start, size) && !object.is_counted()
+            });
         });
         if excess == 1 {
             doomed.extend(ring.pop_cleared(|_| true));

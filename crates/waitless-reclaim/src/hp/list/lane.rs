@@ -128,7 +128,12 @@ impl<I: Item, X> Lane<I, X> {
         let (_busy, bin) = self.enter();
         let (result, added) = if bin.addr() & MARK == 0 {
             // SAFETY: a taker that marks it from now on finds us busy.
-            unsafe { (*bin).with_mut(#[inline(always)] |bin| work(Some(&mut *bin))) }
+            unsafe {
+                (*bin).with_mut(
+                    #[inline(always)]
+                    |bin| work(Some(&mut *bin)),
+                )
+            }
         } else {
             work(None)
         };

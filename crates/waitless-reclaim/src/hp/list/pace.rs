@@ -50,7 +50,7 @@ impl Limits {
             (size + UNSEEN, Self::ANY)
         } else {
             // The count alone bounds the bytes, so the clock only has to notice a rare writer.
-            (size, Self { most: MOST_PLAIN, period: PLAIN_PERIOD, stride: 64, forgiving: true })
+            (size, Self { most: MOST_PLAIN, period: PLAIN_PERIOD, stride: 128, forgiving: true })
         };
         let fit = if room / size > limits.most { limits.most } else { room / size };
         Self { most: (1 << (fit + 1).ilog2()) - 1, ..limits }

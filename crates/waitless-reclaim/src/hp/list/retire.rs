@@ -42,13 +42,16 @@ impl<'a, I: Item, X: Default> Writer<'a, I, X> {
         let steady = match self.lane {
             // SAFETY: it is our seat's lane, and a bin calls no code that could use it.
             Some(lane) => unsafe {
-                lane.try_with(#[inline(always)] |bin| match bin {
-                    Some(bin) => match bin.exchange(object) {
-                        Ok(None) => (Ok(None), 1),
-                        other => (other, 0),
+                lane.try_with(
+                    #[inline(always)]
+                    |bin| match bin {
+                        Some(bin) => match bin.exchange(object) {
+                            Ok(None) => (Ok(None), 1),
+                            other => (other, 0),
+                        },
+                        None => (Err(object), 0),
                     },
-                    None => (Err(object), 0),
-                })
+                )
             },
             None => Err(object),
         };
@@ -65,11 +68,14 @@ impl<'a, I: Item, X: Default> Writer<'a, I, X> {
     pub fn recycle(&self, drops: bool, fits: impl FnOnce(&I) -> bool) -> Option<I> {
         // SAFETY: as in `retire`. `fits` has only an item, and not this writer.
         unsafe {
-            self.lane?.try_with(#[inline(always)] |bin| {
-                let oldest = bin.and_then(|bin| bin.recycle(drops, fits));
-                let added = -isize::from(oldest.is_some());
-                (oldest, added)
-            })
+            self.lane?.try_with(
+                #[inline(always)]
+                |bin| {
+                    let oldest = bin.and_then(|bin| bin.recycle(drops, fits));
+                    let added = -isize::from(oldest.is_some());
+                    (oldest, added)
+                },
+            )
         }
     }
 

@@ -124,10 +124,14 @@ impl<I> Ring<I> {
     }
 
     /// Clears ready objects that are `free`, up to the first that is not, until `most` are cleared.
-    pub(super) fn clear(&mut self, most: usize, free: impl Fn(&I, u64) -> bool) {
+    #[inline]
+    pub(super) fn clear(&mut self, most: usize, free: impl Fn(&I) -> bool) {
         let (end, mut position) = (self.ready.min(self.head + most as u64), self.cleared);
-        // SAFETY: the ready are among the objects.
-        while position < end && free(unsafe { self.at(position) }, self.ready_by) {
+        let (slots, mask) = (&*self.slots, self.slots.len().wrapping_sub(1));
+        // SAFETY: the ready are among the objects, and the index is masked.
+        let at =
+            |position| unsafe { slots.get_unchecked(position as usize & mask).assume_init_ref() };
+        while position < end && free(at(position)) {
             position += 1;
         }
         self.cleared = position;
