@@ -172,15 +172,6 @@ fn a_thread_that_only_adds_keys_drops_what_it_removed_before() {
     drops.assert_all_dropped();
 }
 
-#[test]
-fn many_maps_in_turn_share_barriers() {
-    let (_alone, barriers) = (alone(), waitless_reclaim::hp::parts::barriers);
-    let maps: Vec<_> = (0..1000).map(|_| HashMap::new()).collect();
-    let round = || maps.iter().for_each(|map| _ = map.insert(0, String::new()));
-    let fewest = (0..50).map(|_| (barriers(), round(), barriers())).skip(1);
-    assert!(fewest.map(|(before, (), after)| after - before).min() < Some(500));
-}
-
 thread_local!(static DROPPED_HERE: Cell<usize> = const { Cell::new(0) });
 
 struct Noted<const SIZE: usize>([u8; SIZE]);

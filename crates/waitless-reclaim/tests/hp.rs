@@ -224,10 +224,11 @@ fn a_drop_retires_more_a_hundred_thousand_deep() {
 fn a_drop_that_panics_harms_nothing_else() {
     alone(BOTH, || {
         let drops = Drops::new();
-        // The second kind panics again when its payload is dropped.
+        // The second kind panics again when its payload is dropped. That last payload is forgotten,
+        // so it has no size, or the leak checker would report it.
         let bomb = move |n: u32| match n % 2 {
             0 => (on_drop(|| panic!("a bomb")), drops.track(n)),
-            _ => (on_drop(|| panic::panic_any(on_drop(|| panic!("a bomb")))), drops.track(n)),
+            _ => (on_drop(|| panic::panic_any(on_drop(|| panic::panic_any(())))), drops.track(n)),
         };
         let cell = forever(bomb(0));
         (1..100).for_each(|n| cell.store(bomb(n)));

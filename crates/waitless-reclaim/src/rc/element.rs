@@ -287,7 +287,7 @@ mod tests {
         // Elements are never freed, and the leak checker must still find this one.
         static KEPT: sync::AtomicPtr<Header> = sync::AtomicPtr::new(std::ptr::null_mut());
         let element = Element::allocate(0);
-        KEPT.store(element.as_raw(), Ordering::Relaxed);
+        std::hint::black_box(&KEPT).store(element.as_raw(), Ordering::Relaxed);
         // SAFETY: nobody else has the element.
         unsafe { (*element.as_raw()).stamp = 0 };
         element.count();
