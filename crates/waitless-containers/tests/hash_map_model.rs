@@ -120,3 +120,44 @@ fn an_unchanged_map_iterates_in_one_order_even_while_reads_finish_a_resize() {
     assert!((0..4700).all(|key| map.contains_key(&key)));
     assert!(map.values().map(|value| *value).eq(before));
 }
+
+/// In a line that could not forget, every new key would soon share the last slot.
+#[test]
+fn keys_that_pass_through_leave_no_slot_taken() {
+    let in_last_slot = |map: &HashMap<u64, ()>| {
+        map.keys().filter(|key| map.position(&**key, 1) == Some(6)).count()
+    };
+    let map: HashMap<_, _> = (0..1000).map(|key| (key, ())).collect();
+    for key in 1000..50_000 {
+        map.remove(&(key - 1000));
+        map.insert(key, ());
+    }
+    assert!(in_last_slot(&map) < 200, "{} of 1,000 keys", in_last_slot(&map));
+}
+
+#[test]
+fn get_many_agrees_with_get_and_keeps_the_order() {
+    let map: HashMap<_, _> = (0..100).map(|key| ((2 * key).to_string(), key)).collect();
+    let set: waitless_containers::HashSet<_> = map.keys().map(|key| key.clone()).collect();
+    for len in [0, 1, 15, 16, 17, 32, 300] {
+        let keys: Vec<_> = (0..len).map(|key| (key * 7 % 250).to_string()).collect();
+        let found = map.get_many(keys.iter().map(String::as_str));
+        assert_eq!(found.size_hint(), (len, Some(len)));
+        let found: Vec<_> = found.collect();
+        let expected = keys.iter().map(|key| map.get(key).map(|value| *value));
+        assert!(found.iter().map(|it| it.as_deref().copied()).eq(expected));
+        let items = set.get_many(&keys).map(|item| item.map(|item| item.clone()));
+        assert!(items.eq(found.iter().map(|it| it.as_ref().map(|it| it.key().clone()))));
+    }
+    assert!(HashMap::<u64, ()>::new().get_many(&[1, 2]).all(|found| found.is_none()));
+}
+
+#[test]
+fn each_lookup_of_get_many_takes_effect_when_it_is_yielded() {
+    let map = HashMap::from([(0, 0), (1, 1)]);
+    let mut found = map.get_many([0, 1, 2].iter().cycle()).map(|it| it.map(|it| *it));
+    assert_eq!(found.next(), Some(Some(0)));
+    map.remove(&1);
+    (2..1000).for_each(|key| _ = map.insert(key, key));
+    assert!(found.take(3).eq([None, Some(2), Some(0)]));
+}

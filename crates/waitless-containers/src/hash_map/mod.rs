@@ -76,8 +76,9 @@ pub struct HashMap<K, V, S = RandomState> {
 
 impl<K, V, S> HashMap<K, V, S> {
     /// The number of entries. It counts every entry that is present throughout the call, and is too
-    /// high by at most the number of changes that overlap it. Wait-free, in one step for each live thread that has written to the map; the
-    /// first call after a thread starts or exits also takes one for each that has gone.
+    /// high by at most the number of changes that overlap it. Wait-free, in one step for each live
+    /// thread that has written to the map; the first call after a thread starts or exits also takes one
+    /// for each that has gone.
     #[doc(alias = "size")]
     pub fn len(&self) -> usize {
         self.raw.len()

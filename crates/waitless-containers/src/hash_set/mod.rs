@@ -62,8 +62,8 @@ impl<T: fmt::Debug> fmt::Debug for Ref<'_, T> {
 like_key!(Ref<T> => T);
 
 impl<T, S> HashSet<T, S> {
-    /// The number of items. It is exact whenever no change is under way. Wait-free, in one step for
-    /// each thread.
+    /// The number of items. It counts every item that is present throughout the call, as
+    /// [`HashMap::len`] does. Wait-free, in one step for each thread.
     pub fn len(&self) -> usize {
         self.map.len()
     }
@@ -106,6 +106,16 @@ impl<T: Hash + Eq, S: BuildHasher> HashSet<T, S> {
     #[inline]
     pub fn get<Q: Hash + Equivalent<T> + ?Sized>(&self, item: &Q) -> Option<Ref<'_, T>> {
         self.map.get(item).map(Ref)
+    }
+
+    /// The stored items that equal `items`, in the same order, fetched as by [`HashMap::get_many`].
+    /// Each lookup is wait-free, and takes effect on its own.
+    #[inline]
+    pub fn get_many<'k, Q: Hash + Equivalent<T> + ?Sized + 'k>(
+        &self,
+        items: impl IntoIterator<Item = &'k Q>,
+    ) -> impl Iterator<Item = Option<Ref<'_, T>>> {
+        self.map.get_many(items).map(|found| found.map(Ref))
     }
 
     /// Adds `item` unless an equal one is present, and returns whether it did. Wait-free.

@@ -200,3 +200,23 @@ impl<I> Ring<I> {
         }
     }
 }
+
+#[cfg(all(test, not(waitless_loom)))]
+mod tests {
+    use super::*;
+
+    /// Other tests may run barriers meanwhile, so this looks at the number and not at the count.
+    #[test]
+    fn only_a_barrier_that_starts_after_an_object_fences_it() {
+        let (mut ring, earlier) = (Ring::default(), barrier::heavy().unwrap());
+        ring.push(());
+        (0..3).for_each(|_| ring.stamp());
+        assert!(ring.unfenced() == 1 || ring.latest_barrier() > earlier);
+        let fenced = (0..100).any(|_| {
+            _ = barrier::heavy();
+            ring.stamp();
+            ring.unfenced() == 0
+        });
+        assert!(fenced && ring.latest_barrier() > earlier);
+    }
+}
