@@ -12,7 +12,7 @@ use super::table::TableRef;
 use super::word::{Slot, Word};
 
 /// The most entries that are unlinked before any is retired.
-const HEAP: usize = 1 << 20;
+pub(super) const HEAP: usize = 1 << 20;
 
 /// Entries that one thread has unlinked. It retires them in the order of their addresses: in the
 /// order of their hashes, each would cost the allocator several cache misses.

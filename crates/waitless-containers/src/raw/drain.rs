@@ -3,12 +3,14 @@
 //! No operation is under way, so no slot holds a proposal, and each unit of a resize has either
 //! moved or not begun.
 
+use std::cmp::Reverse;
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 
 use waitless_reclaim::sync::Ordering;
 
 use super::RawMap;
+use super::clear::HEAP;
 use super::entry::Entry;
 use super::group;
 use super::line::Line;
@@ -17,15 +19,12 @@ use super::table::{Table, TableRef};
 use super::word::{Kind, Word};
 use crate::unwind::drop_pairs;
 
-/// How many lines ahead entries are fetched.
-const LOOKAHEAD: usize = 4;
-
 /// Every entry of a map, by value.
 pub(crate) struct Drain<K, V> {
     /// The table being emptied, which still leads to its successor.
     table: Option<NonNull<Table>>,
     line: usize,
-    /// Entries taken from the last line.
+    /// Entries taken from the last few lines, with the lowest address last.
     ready: Vec<Word>,
     owns: PhantomData<(K, V)>,
 }
@@ -57,11 +56,20 @@ impl<K, V> Drop for RawMap<K, V> {
 impl<K, V> Drain<K, V> {
     /// The next entry, which becomes the caller's.
     fn next_entry(&mut self) -> Option<Entry<K, V>> {
-        while self.ready.is_empty() {
+        if self.ready.is_empty() {
+            self.refill();
+            // As in `clear`, this spares the allocator several cache misses for each.
+            self.ready.sort_unstable_by_key(|entry| Reverse(entry.address()));
+        }
+        self.ready.pop().map(Entry::new)
+    }
+
+    fn refill(&mut self) {
+        while let Some(table) = self.table.filter(|_| self.ready.len() < HEAP) {
             // ORDERING: none is needed, as the tables are ours alone.
             // SAFETY: we own both tables and all that their live lines hold, and free each thing once.
             unsafe {
-                let table = TableRef::new(self.table?);
+                let table = TableRef::new(table);
                 let next = NonNull::new(table.next.load(Ordering::Relaxed));
                 if self.line == table.lines() {
                     (self.table, self.line) = (next, 0);
@@ -71,8 +79,6 @@ impl<K, V> Drain<K, V> {
                 let moved = next.is_some_and(|next| {
                     Move::new(table, TableRef::new(next)).line_has_moved(self.line)
                 });
-                let ahead = table.get_line(self.line + LOOKAHEAD);
-                ahead.into_iter().for_each(Line::prefetch_entries);
                 let line = table.get_line(self.line).filter(|_| !moved);
                 for word in line.into_iter().flat_map(Line::slots).map(|slot| slot.load().thawed())
                 {
@@ -88,7 +94,6 @@ impl<K, V> Drain<K, V> {
             }
             self.line += 1;
         }
-        self.ready.pop().map(Entry::new)
     }
 }
 
