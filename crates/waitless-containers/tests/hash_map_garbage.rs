@@ -4,6 +4,7 @@
 use std::cell::Cell;
 use std::hint::black_box;
 use std::panic::{self, AssertUnwindSafe};
+use std::rc::{Rc, Weak};
 use std::sync::{Barrier, Mutex, MutexGuard, PoisonError};
 use std::thread;
 
@@ -214,6 +215,44 @@ fn a_write_drops_at_most_four_values_of_any_size() {
     let _alone = alone();
     check::<1>();
     check::<{ 8 << 10 }>();
+}
+
+/// The removal fills the ring again, so that the insertion could reuse another entry, and so on.
+#[test]
+fn destructors_that_remove_and_insert_do_not_nest_deeply() {
+    #[derive(Default)]
+    struct World {
+        map: HashMap<u64, Mover>,
+        next: Cell<Option<u64>>,
+        depth: Cell<usize>,
+        deepest: Cell<usize>,
+    }
+
+    struct Mover(Weak<World>);
+
+    impl Drop for Mover {
+        fn drop(&mut self) {
+            let Some(world) = self.0.upgrade() else { return };
+            let Some(key) = world.next.get() else { return };
+            world.next.set(Some(key + 1));
+            world.depth.set(world.depth.get() + 1);
+            world.deepest.set(world.deepest.get().max(world.depth.get()));
+            if world.map.remove(&key).is_some() {
+                world.map.insert(!key, Mover(Weak::new()));
+            }
+            world.depth.set(world.depth.get() - 1);
+        }
+    }
+
+    let _alone = alone();
+    for writes in (20_000..).step_by(177).take(6) {
+        let world = Rc::new(World::default());
+        let insert = |key| _ = world.map.insert(key, Mover(Rc::downgrade(&world)));
+        (0..10_000).chain((0..writes).map(|_| 9_999)).for_each(insert);
+        world.next.set(Some(0));
+        insert(9_999);
+        assert!(world.deepest.get() <= 64, "{} destructors deep", world.deepest.get());
+    }
 }
 
 #[test]

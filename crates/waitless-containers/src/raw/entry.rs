@@ -119,6 +119,17 @@ impl<K, V> Entry<K, V> {
         self.0.owns_key() && unsafe { self.state() }.load(Ordering::Acquire) & LEASED == 0
     }
 
+    /// Drops the key and the value of an entry that is [whole](Self::is_whole), and the caller's alone.
+    #[inline(always)]
+    pub(super) unsafe fn empty(self) {
+        // SAFETY: the caller's promise. A slot is empty even if its destructor panics.
+        unsafe {
+            let full = &*self.0.untagged::<Full<K, V>>();
+            contain(|| full.value.clear());
+            contain(|| full.key.clear());
+        }
+    }
+
     /// Takes apart an entry that is the caller's alone. The key is missing if a retired entry still
     /// shares it.
     pub(super) unsafe fn into_parts(self) -> (Option<K>, V) {

@@ -3,7 +3,6 @@
 use std::mem::{self, ManuallyDrop};
 use std::ptr::NonNull;
 
-use waitless_reclaim::hp::parts::contain;
 use waitless_reclaim::sync::{AtomicU64, AtomicUsize, Ordering, Slot};
 
 use super::entry::{Derived, Entry, Full, LEASED, Lease};
@@ -29,11 +28,11 @@ impl<K, V> Fresh<K, V> {
         Self::of(NonNull::from(Box::leak(entry)), has_value)
     }
 
-    /// Drops the key and the value of `old`, and puts the new ones in their place.
+    /// Puts a key and a value in the memory of `old`.
     ///
     /// # Safety
     ///
-    /// `old` must be [whole](Entry::is_whole), and the caller's alone.
+    /// `old` must have been [emptied](Entry::empty), and be the caller's alone.
     #[inline(always)]
     pub(super) unsafe fn reusing(
         old: Entry<K, V>,
@@ -41,13 +40,11 @@ impl<K, V> Fresh<K, V> {
         key: K,
         value: Option<V>,
     ) -> Self {
-        // SAFETY: the caller's promise. A slot is empty even if its destructor panics.
+        // SAFETY: the caller's promise.
         unsafe {
             let (entry, has_value) =
                 (NonNull::new_unchecked(old.0.untagged::<Full<K, V>>()), value.is_some());
             let full = entry.as_ref();
-            contain(|| full.value.clear());
-            contain(|| full.key.clear());
             // ORDERING: the exchange that links the entry publishes this.
             full.state.store(hash.to_top(), Ordering::Relaxed);
             full.key.write(key);

@@ -45,8 +45,10 @@ impl<K, V> RawMap<K, V> {
     ) -> Fresh<K, V> {
         // SAFETY: the list owns each entry that it offers.
         let fits = |old: &Entry<K, V>| unsafe { old.is_whole() };
-        if let Some(old) = author.list.recycle(std::mem::needs_drop::<(K, V)>(), fits) {
-            // SAFETY: it is whole, and now ours alone.
+        // SAFETY: it is whole, and now ours alone.
+        let empty = |old: &Entry<K, V>| unsafe { old.empty() };
+        if let Some(old) = author.list.recycle(std::mem::needs_drop::<(K, V)>(), fits, empty) {
+            // SAFETY: it has been emptied.
             return unsafe { Fresh::reusing(old, hash, key, value) };
         }
         // The allocator takes about as long as the line does to arrive.

@@ -203,11 +203,16 @@ impl OldValues {
         // SAFETY: what this function frees is such a node, and the list still owns it.
         let fits =
             |old: &Retired| as_node(old).is_some_and(|old| unsafe { !Node::<T>::is_counted(old) });
-        let Some(old) = writer.recycle(needs_drop::<T>(), fits) else { return Node::new(value) };
-        // SAFETY: the node is ours alone now. It is empty even if the destructor panics.
+        // SAFETY: it fits, and is ours alone now. It is empty even if the destructor panics.
+        let empty = |old: &Retired| unsafe {
+            unwind::contain(|| (*old.start().cast::<Node<T>>()).value.clear());
+        };
+        let Some(old) = writer.recycle(needs_drop::<T>(), fits, empty) else {
+            return Node::new(value);
+        };
+        // SAFETY: the node is empty, and ours alone.
         unsafe {
             let node = NonNull::new_unchecked(old.start().cast::<Node<T>>());
-            unwind::contain(|| node.as_ref().value.clear());
             node.as_ref().value.write(value);
             node
         }

@@ -76,3 +76,24 @@ impl Drop for Frame {
         INNERMOST.with(|innermost| innermost.set(self.outer));
     }
 }
+
+crate::local! { static EMPTYING: Cell<bool> = Cell::new(false); }
+
+/// This thread is dropping an old value in order to use its memory. That destructor must not reuse
+/// another: if it retires one too, the ring stays full, and all of it would go on the same stack.
+pub(super) struct Emptying(());
+
+impl Emptying {
+    /// `None` inside another.
+    #[inline(always)]
+    pub(super) fn begin() -> Option<Self> {
+        (!EMPTYING.with(|emptying| emptying.replace(true))).then(|| Self(()))
+    }
+}
+
+impl Drop for Emptying {
+    #[inline(always)]
+    fn drop(&mut self) {
+        EMPTYING.with(|emptying| emptying.set(false));
+    }
+}

@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use super::bin::{Bin, Rules, Turn};
 use super::lane::Boxed;
-use super::nesting::{self, Frame};
+use super::nesting::{self, Emptying, Frame};
 use super::{Item, Lane, Limits, List, Writer};
 use crate::hp::scan;
 use crate::sync;
@@ -63,11 +63,17 @@ impl<'a, I: Item, X: Default> Writer<'a, I, X> {
     }
 
     /// An object that could be freed now and that `fits`, so that the caller can use its memory again.
-    /// `drops` says whether the caller will run a destructor for it. Wait-free.
+    /// `empty` has been run on it, and `drops` says whether that runs a destructor. Wait-free.
     #[inline(always)]
-    pub fn recycle(&self, drops: bool, fits: impl FnOnce(&I) -> bool) -> Option<I> {
+    pub fn recycle(
+        &self,
+        drops: bool,
+        fits: impl FnOnce(&I) -> bool,
+        empty: impl FnOnce(&I),
+    ) -> Option<I> {
+        let _emptying = if drops { Some(Emptying::begin()?) } else { None };
         // SAFETY: as in `retire`. `fits` has only an item, and not this writer.
-        unsafe {
+        let oldest = unsafe {
             self.lane?.try_with(
                 #[inline(always)]
                 |bin| {
@@ -76,7 +82,8 @@ impl<'a, I: Item, X: Default> Writer<'a, I, X> {
                     (oldest, added)
                 },
             )
-        }
+        };
+        oldest.inspect(empty)
     }
 
     /// Does what a retirement would, for a thread that may go a long time without one. Wait-free.
