@@ -213,6 +213,18 @@ fn another_thread_gives_memory_back() {
     );
 }
 
+/// What the filling thread last learned of the table is out of date when it comes back.
+#[test]
+fn threads_that_take_turns_give_memory_back() {
+    let _meter = Meter::start();
+    for (len, last) in [(100_000, 5_000), (100_000, 20_000), (200_000, 40_000)] {
+        let map = filled(len);
+        elsewhere(|| (last..len).for_each(|key| assert!(map.remove(&key).is_some())));
+        empty(&map, last);
+        assert!(map.capacity() < 1_000, "room for {} of {len} is left", map.capacity());
+    }
+}
+
 #[test]
 fn several_threads_give_memory_back() {
     gives_back("four threads", fill, |map, len| {

@@ -44,6 +44,8 @@ pub(super) struct Tally {
     /// The share when this seat last weighed the table, and how far it may move before it must again.
     weighed: Own,
     leeway: Own,
+    /// The lines of that table. The leeway says nothing about one of another size.
+    lines: Own,
     /// The share at the last nudge.
     nudged: Own,
 }
@@ -128,12 +130,17 @@ impl<K, V> RawMap<K, V> {
             let tally = list.extra();
             let share = tally.adds().wrapping_sub(tally.removals());
             let mut moved = share.wrapping_sub(tally.weighed.get()).cast_signed().unsigned_abs();
-            // The table may have shrunk since.
-            let leeway = || tally.leeway.get().min(2 * table.lines());
+            if tally.lines.get() != table.lines() {
+                tally.lines.set(table.lines());
+                tally.leeway.set(0);
+            }
+            let leeway = || tally.leeway.get();
             if moved > leeway() {
                 // ORDERING: a hint.
                 let writers = self.writers.load(Ordering::Relaxed).max(1);
-                tally.leeway.set((self.weigh(table) / (2 * writers)).max(table.lines() / 32));
+                let part = self.weigh(table) / (2 * writers);
+                // Others may use up the room meanwhile, so no seat counts on much of it.
+                tally.leeway.set(part.clamp(table.lines() / 32, table.lines() / 4 + 4));
                 tally.weighed.set(share);
                 moved = 0;
             }
