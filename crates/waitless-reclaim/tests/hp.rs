@@ -133,7 +133,7 @@ fn a_frozen_reader_pins_little_of_ten_million_stores() {
         let drops = Drops::new();
         let (cell, meet) = (AtomicBox::new(drops.track(0)), Barrier::new(2));
         let most = thread::scope(|scope| {
-            scope.spawn(|| {
+            let reader = scope.spawn(|| {
                 let guard = cell.load();
                 meet.wait();
                 meet.wait();
@@ -141,7 +141,7 @@ fn a_frozen_reader_pins_little_of_ten_million_stores() {
             });
             meet.wait();
             let store = |n| (cell.store(drops.track(n)), drops.live()).1;
-            ((1..=10_000_000).map(store).max().unwrap(), meet.wait()).0
+            ((1..=10_000_000).map(store).max().unwrap(), meet.wait(), reader.join().unwrap()).0
         });
         println!("at most {most} values were alive");
         assert!(most < 10_000);
@@ -298,7 +298,10 @@ fn owned_garbage_is_all_freed_on_drop() {
         assert_eq!((garbage.waiting(), drops.live()), (1, 9), "a field protects the whole");
         // SAFETY: as above.
         let retire = |n| unsafe { garbage.retire(Retired::boxed(leak(drops.track(n)))) };
-        thread::scope(|scope| (0..3).for_each(|_| _ = scope.spawn(|| (0..999).for_each(retire))));
+        thread::scope(|scope| {
+            let writers = [(); 3].map(|()| scope.spawn(|| (0..999).for_each(retire)));
+            writers.into_iter().for_each(|writer| writer.join().unwrap());
+        });
         assert_eq!((garbage.waiting(), hp::waiting()), (drops.live() - 8, 0));
         assert!(garbage.waiting() > 1);
         drop(garbage);

@@ -43,9 +43,9 @@ use crate::raw::{RawMap, Refusal, ShortHash};
 /// # Progress
 ///
 /// The operations on one key are linearizable, and wait-free unless they say otherwise: during a
-/// resize, on one contended key, and with reclamation included. With *T* threads an operation makes
-/// at most 4 + 8*T*² attempts, each of constant work plus a step for every key with the same hash.
-/// Constructors are not wait-free.
+/// resize, on one contended key, and with reclamation included. With *T* threads a search or a change
+/// makes at most 4 + 8*T*² attempts, each of constant work plus a step for every key with the same hash,
+/// and no operation needs more than two of those. Constructors are not wait-free.
 ///
 /// # Panics in your code
 ///
@@ -76,7 +76,7 @@ pub struct HashMap<K, V, S = RandomState> {
 
 impl<K, V, S> HashMap<K, V, S> {
     /// The number of entries. It counts every entry that is present throughout the call, and is too
-    /// high by at most the number of changes that overlap it. Wait-free, in one step for each live
+    /// high by at most the attempts to change the map that overlap it. Wait-free, in one step for each live
     /// thread that has written to the map; the first call after a thread starts or exits also takes one
     /// for each that has gone.
     #[doc(alias = "size")]

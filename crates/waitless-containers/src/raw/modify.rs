@@ -24,6 +24,8 @@ pub(crate) enum Written<K, V> {
     Removed(Held<K, V>),
 }
 
+type Standing<K, V> = (Option<Held<K, V>>, Decision<V>);
+
 /// What one call keeps from attempt to attempt.
 struct Errand<K, V> {
     hash: ShortHash,
@@ -31,7 +33,7 @@ struct Errand<K, V> {
     fresh: Option<Fresh<K, V>>,
     /// A decision that lost a race, and the entry that it is about. It stands if only a neighbour got
     /// in the way: asking again would never end if the closure itself writes to that neighbour.
-    standing: Option<(Option<Held<K, V>>, Decision<V>)>,
+    standing: Option<Standing<K, V>>,
 }
 
 impl<K: Eq, V> RawMap<K, V> {
