@@ -1,4 +1,4 @@
-//! `Arena`, `DynamicArray` and `HashTable` beside their peers.
+//! `Arena`, `DynamicArray`, `HashTable` and `InsertOnlyMap` beside their peers.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use foldhash::fast::RandomState;
 use waitless::containers::{Arena, DynamicArray, HashTable};
+use waitless_benches::jobs::{bulk, lookups};
 use waitless_benches::{Suite, Work, corpus, on_threads, timed};
 
 fn arena(suite: &mut Suite) {
@@ -195,5 +196,10 @@ fn main() {
     arena(&mut suite);
     array(&mut suite);
     word_count(&mut suite);
+    for (keys, sized) in [(2_000, false), (200_000, false), (200_000, true), (2_000_000, false)] {
+        lookups::insert_only(&mut suite, keys, sized);
+    }
+    lookups::insert_only_many(&mut suite);
+    bulk::load_insert_only(&mut suite);
     suite.finish();
 }

@@ -11,7 +11,7 @@ fn main() {
         serving::cache(&mut suite),
         serving::counters(&mut suite),
         lookups::while_holding(&mut suite),
-        lookups::insert_only(&mut suite, 200_000),
+        lookups::insert_only(&mut suite, 200_000, false),
         bulk::load(&mut suite),
     ];
     let (iterate, clear) = (bulk::iterate(&mut suite), bulk::clear(&mut suite));

@@ -4,6 +4,7 @@ use std::cell::LazyCell;
 use std::time::Duration;
 
 use foldhash::fast::RandomState;
+use waitless::containers::InsertOnlyMap;
 
 use crate::keys::Numbered;
 use crate::maps::{Dashmap, Map, Papaya, Scc, Waitless};
@@ -92,19 +93,40 @@ macro_rules! race {
     };
 }
 
+fn loading<M: Whole>() -> impl FnMut() -> Duration {
+    || {
+        repeated(|| {
+            let map = M::empty();
+            let time = timed(|| map.load(MILLION));
+            assert_eq!(map.read(&u64::numbered(MILLION / 2)), Some(MILLION / 2));
+            time
+        })
+    }
+}
+
 /// Growing a map from empty to a million entries.
 pub fn load(suite: &mut Suite) -> Option<Outcome> {
-    fn contender<M: Whole>() -> impl FnMut() -> Duration {
-        || {
-            repeated(|| {
-                let map = M::empty();
-                let time = timed(|| map.load(MILLION));
-                assert_eq!(map.read(&u64::numbered(MILLION / 2)), Some(MILLION / 2));
-                time
-            })
-        }
-    }
-    race!(suite, "loading a million", contender)
+    race!(suite, "loading a million", loading)
+}
+
+/// [`load`], for an `InsertOnlyMap`.
+pub fn load_insert_only(suite: &mut Suite) -> Option<Outcome> {
+    let ours = || {
+        repeated(|| {
+            let map = InsertOnlyMap::with_hasher(RandomState::default());
+            let insert = |number| _ = map.try_insert(u64::numbered(number), number);
+            let time = timed(|| (0..MILLION).for_each(insert));
+            assert_eq!(map.get(&u64::numbered(MILLION / 2)), Some(&(MILLION / 2)));
+            time
+        })
+    };
+    suite
+        .row("InsertOnlyMap, loading a million", Work::Ops(MILLION))
+        .with("waitless", ours)
+        .with("papaya", loading::<Papaya<_>>())
+        .with("scc", loading::<Scc<_>>())
+        .with("dashmap", loading::<Dashmap<_>>())
+        .run()
 }
 
 /// Visiting each of a million entries.

@@ -8,6 +8,11 @@ use crate::keys::{BATCH, Draws, Numbered, Skew, scattered};
 use crate::maps::{Dashmap, Map, Papaya, Scc, SccIndex, Waitless, filled};
 use crate::{Outcome, Row, STEADY, Suite};
 
+/// How many keys one call of `get_many` is given.
+const AT_ONCE: usize = 16;
+/// Enough keys to make any map far larger than the cache.
+const OUT_OF_CACHE: u32 = 4_000_000;
+
 /// Looks up a batch of keys that are all present.
 #[inline]
 fn hits(draws: &mut Draws, get: impl Fn(&u64) -> Option<u64>) -> u64 {
@@ -42,23 +47,41 @@ fn with_peers(row: Row<'_>, load: (usize, u32, Skew)) -> Row<'_> {
         .with("scc HashIndex", index)
 }
 
-/// Lookups in an `InsertOnlyMap` that has grown from empty to hold `keys` keys.
-pub fn insert_only(suite: &mut Suite, keys: u32) -> Option<Outcome> {
+fn grown(keys: u32, capacity: u32) -> InsertOnlyMap<u64, u64, RandomState> {
+    let map = InsertOnlyMap::with_capacity_and_hasher(capacity as usize, RandomState::default());
+    scattered(keys).for_each(|number| _ = map.try_insert(u64::numbered(number), number));
+    map
+}
+
+/// Lookups in an `InsertOnlyMap` of `keys` keys, which has grown from empty unless it is `sized`.
+pub fn insert_only(suite: &mut Suite, keys: u32, sized: bool) -> Option<Outcome> {
     let load = (THREADS, keys, Skew::Uniform);
-    let fill = move || {
-        let map = InsertOnlyMap::with_hasher(RandomState::default());
-        scattered(keys).for_each(|number| _ = map.try_insert(u64::numbered(number), number));
-        map
-    };
+    let fill = move || grown(keys, if sized { keys } else { 0 });
     let ours = drawing(load, fill, |map, draws, ()| hits(draws, |key| map.get(key).copied()));
-    let row = suite.row(format!("InsertOnlyMap lookups, {keys} keys, {THREADS} threads"), STEADY);
-    with_peers(row.with("waitless", ours), load).run()
+    let how = if sized { " with a capacity" } else { "" };
+    let label = format!("InsertOnlyMap lookups, {keys} keys{how}, {THREADS} threads");
+    with_peers(suite.row(label, STEADY).with("waitless", ours), load).run()
+}
+
+/// [`many`], in an `InsertOnlyMap`.
+pub fn insert_only_many(suite: &mut Suite) -> Option<Outcome> {
+    let load = (1, OUT_OF_CACHE, Skew::Uniform);
+    let fill = || grown(OUT_OF_CACHE, 0);
+    let ours = drawing(load, fill, |map, draws, ()| {
+        for _ in 0..BATCH / AT_ONCE as u64 {
+            let numbers: [u64; AT_ONCE] = std::array::from_fn(|_| draws.draw().0);
+            let keys = numbers.map(u64::numbered);
+            assert!(map.get_many(&keys).map(Option::<&u64>::copied).eq(numbers.map(Some)));
+        }
+        BATCH
+    });
+    let label = format!("InsertOnlyMap get_many of {AT_ONCE}, {OUT_OF_CACHE} keys, 1 thread");
+    with_peers(suite.row(label, STEADY).with("waitless", ours), load).run()
 }
 
 /// `get_many` in a map that is far larger than the cache, against the peers' plain lookups.
 pub fn many(suite: &mut Suite) -> Option<Outcome> {
-    const KEYS: u32 = 4_000_000;
-    const AT_ONCE: usize = 16;
+    const KEYS: u32 = OUT_OF_CACHE;
     let load = (1, KEYS, Skew::Uniform);
     let ours = drawing(
         load,

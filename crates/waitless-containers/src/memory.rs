@@ -1,6 +1,7 @@
 //! Where a container's memory comes from.
 
 use std::alloc::{self, Layout};
+use std::panic::AssertUnwindSafe;
 use std::ptr::{self, NonNull};
 
 use waitless_reclaim::Arena;
@@ -19,11 +20,16 @@ impl Memory for &Arena {}
 
 /// The methods of [`Memory`], which other crates cannot name.
 pub trait Source: Copy {
+    /// What a container must own for [`arena`](Self::arena).
+    type Pool: Default + Send + Sync;
+
+    /// Where to put many small objects, side by side, that last as long as their container.
+    fn arena<'a>(self, pool: &'a Self::Pool) -> &'a Arena
+    where
+        Self: 'a;
+
     /// Zeroed memory for `layout`, or an abort.
     fn zeroed(self, layout: Layout) -> NonNull<u8>;
-
-    /// Uninitialised memory for `layout`, or an abort.
-    fn uninit(self, layout: Layout) -> NonNull<u8>;
 
     /// Gives memory back.
     ///
@@ -43,25 +49,28 @@ impl Heap {
         unsafe { sync::adopt_zeroed(start.as_ptr(), len) };
         Some(start)
     }
-
-    fn get(layout: Layout, from: unsafe fn(Layout) -> *mut u8) -> NonNull<u8> {
-        if layout.size() == 0 {
-            return layout.dangling_ptr();
-        }
-        // SAFETY: `from` is one of the global allocation functions, and the size is not zero.
-        NonNull::new(unsafe { from(layout) }).unwrap_or_else(|| alloc::handle_alloc_error(layout))
-    }
 }
 
 impl Source for Heap {
+    // An arena runs no code of the user's, so no panic can leave it half changed.
+    type Pool = AssertUnwindSafe<Arena>;
+
     #[inline]
-    fn zeroed(self, layout: Layout) -> NonNull<u8> {
-        Self::get(layout, alloc::alloc_zeroed)
+    fn arena<'a>(self, pool: &'a Self::Pool) -> &'a Arena
+    where
+        Self: 'a,
+    {
+        pool
     }
 
     #[inline]
-    fn uninit(self, layout: Layout) -> NonNull<u8> {
-        Self::get(layout, alloc::alloc)
+    fn zeroed(self, layout: Layout) -> NonNull<u8> {
+        if layout.size() == 0 {
+            return layout.dangling_ptr();
+        }
+        // SAFETY: the size is not zero.
+        NonNull::new(unsafe { alloc::alloc_zeroed(layout) })
+            .unwrap_or_else(|| alloc::handle_alloc_error(layout))
     }
 
     #[inline]
@@ -74,14 +83,19 @@ impl Source for Heap {
 }
 
 impl Source for &Arena {
+    type Pool = ();
+
     #[inline]
-    fn zeroed(self, layout: Layout) -> NonNull<u8> {
-        self.alloc_zeroed(layout)
+    fn arena<'a>(self, (): &'a ()) -> &'a Arena
+    where
+        Self: 'a,
+    {
+        self
     }
 
     #[inline]
-    fn uninit(self, layout: Layout) -> NonNull<u8> {
-        self.alloc_layout(layout)
+    fn zeroed(self, layout: Layout) -> NonNull<u8> {
+        self.alloc_zeroed(layout)
     }
 
     #[inline]

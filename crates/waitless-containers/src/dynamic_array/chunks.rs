@@ -3,6 +3,7 @@
 //! Chunk 0 hangs off the array itself and the next few off a small directory, which keeps short
 //! arrays cheap. A long array also has a large directory that lists every chunk.
 
+use std::mem::offset_of;
 use std::ops::Range;
 use std::ptr::{self, NonNull};
 
@@ -121,7 +122,12 @@ impl<T, M: Memory> Chunks<T, M> {
         // SAFETY: the caller's promise; the index is inside the chunk of its line.
         unsafe {
             let line = &*self.all.load(Ordering::Relaxed).add(self.growth.chunk_of(index));
-            place(line.chunk.load(Ordering::Relaxed), index - line.start).value
+            // The same address as `place` gives, in fewer instructions: step over the earlier values
+            // as if they were side by side, and then over the flags in between.
+            let (offset, flags) =
+                (index - line.start, size_of::<Group<T>>() - size_of::<[Slot<T>; GROUP]>());
+            let values = line.chunk.load(Ordering::Relaxed).byte_add(offset_of!(Group<T>, values));
+            &*values.cast::<Slot<T>>().add(offset).byte_add(offset / GROUP * flags)
         }
     }
 

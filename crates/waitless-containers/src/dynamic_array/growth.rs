@@ -38,13 +38,10 @@ pub enum GrowthError {
 // index is the top bits of `index + origin` as a float, and the factor only picks how many bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Growth {
-    /// A power of two.
-    origin: usize,
+    /// A power of two, as the bits of an `f64`.
+    origin: u64,
     /// The low bits of the float, which do not count.
     shift: u8,
-    origin_log: u8,
-    /// The top bits of `origin` itself, which make chunk 0.
-    base: u16,
     /// How many chunks the small directory lists.
     near: u16,
 }
@@ -76,10 +73,9 @@ impl Growth {
     }
 
     const fn with(origin: usize, shift: u32) -> Self {
-        let base = ((origin as f64).to_bits() >> (MANTISSA - 3)) as u16;
         // It covers six doublings, which is too long a run for loom.
         let near = if cfg!(waitless_loom) { 1 } else { 96 >> (shift - (MANTISSA - 4)) };
-        Self { origin, shift: shift as u8, origin_log: origin.ilog2() as u8, base, near }
+        Self { origin: (origin as f64).to_bits(), shift: shift as u8, near }
     }
 
     /// The number of elements in the first chunk, after rounding.
@@ -90,30 +86,27 @@ impl Growth {
     /// The growth factor, after rounding.
     #[doc(alias = "growth_factor")]
     pub fn factor(self) -> f64 {
-        1.0 + self.initial_size() as f64 / self.origin as f64
+        1.0 + self.initial_size() as f64 / self.origin()
     }
 
     #[inline]
-    fn origin_bits(self) -> u64 {
-        u64::from(self.base) << (MANTISSA - 3)
+    fn origin(self) -> f64 {
+        f64::from_bits(self.origin)
     }
 
     /// The chunk that holds `index`, which is at most [`MAX_LEN`].
     #[inline]
     pub(super) fn chunk_of(self, index: usize) -> usize {
-        if u32::from(self.shift) == MANTISSA {
-            // Doubling needs only the exponent, which one integer instruction gives.
-            return ((index + self.origin) | 1).ilog2() as usize - usize::from(self.origin_log);
-        }
-        let bits = ((index + self.origin) as i64 as f64).to_bits();
-        ((bits - self.origin_bits()) >> self.shift) as usize
+        // A signed integer converts in one instruction, which on some processors is faster than `ilog2`.
+        let bits = (index as i64 as f64 + self.origin()).to_bits();
+        ((bits - self.origin) >> self.shift) as usize
     }
 
     /// The first index of `chunk`. Chunks that start past [`MAX_LEN`] are empty.
     #[inline]
     pub(super) fn start(self, chunk: usize) -> usize {
-        let bound = f64::from_bits(self.origin_bits() + ((chunk as u64) << self.shift));
-        (bound as u64 - self.origin as u64).min(MAX_LEN as u64) as usize
+        let bound = f64::from_bits(self.origin + ((chunk as u64) << self.shift));
+        ((bound - self.origin()) as u64).min(MAX_LEN as u64) as usize
     }
 
     pub(super) fn len(self, chunk: usize) -> usize {
@@ -155,7 +148,7 @@ mod tests {
                     let (start, end) = (growth.start(chunk), growth.start(chunk + 1));
                     assert_eq!((growth.chunk_of(start), growth.chunk_of(end - 1)), (chunk, chunk));
                     assert!(
-                        (end + growth.origin) as f64 <= (start + growth.origin) as f64 * rounded
+                        end as f64 + growth.origin() <= (start as f64 + growth.origin()) * rounded
                     );
                 }
             }

@@ -1,6 +1,7 @@
 //! An insert-only hash table whose keys and values live in an arena.
 
 mod key;
+mod shelves;
 mod stored;
 
 use std::hash::{BuildHasher, Hash};
@@ -11,15 +12,12 @@ use equivalent::Equivalent;
 use waitless_reclaim::Arena;
 
 pub use self::key::Key;
+use self::shelves::Shelves;
 use self::stored::Stored;
 use crate::RandomState;
 use crate::trie::{self, Shape, Trie};
 
 type Entry<'a, K, V> = (Stored<'a, K>, Stored<'a, V>);
-
-/// Under a skewed load the keys that turn up first are the busiest. This many of each thread's first
-/// values get cache lines to themselves, so that writing one never evicts a key or another value.
-const ALONE: usize = 4096;
 
 /// A hash table that many threads fill at once, with one call that gets or creates. Nothing is ever
 /// removed or moved, so it hands out plain references.
@@ -54,6 +52,7 @@ const ALONE: usize = 4096;
 #[doc(alias = "hash_table", alias = "text_render", alias = "operator<<")]
 pub struct HashTable<'a, K: ?Sized, V, const BITS: usize = 16, S = RandomState> {
     trie: Trie<Entry<'a, K, V>, &'a Arena>,
+    shelves: Shelves,
     hasher: S,
 }
 
@@ -70,7 +69,7 @@ impl<'a, K: ?Sized, V, const BITS: usize, S> HashTable<'a, K, V, BITS, S> {
     /// An empty table in `arena` that hashes with `hasher`.
     pub fn with_hasher_in(hasher: S, arena: &'a Arena) -> Self {
         const { assert!(BITS <= 28, "a HashTable's BITS is at most 28") };
-        Self { trie: Trie::new(Self::SHAPE, arena), hasher }
+        Self { trie: Trie::new(Self::SHAPE, arena), shelves: Shelves::default(), hasher }
     }
 
     /// The number of keys, in one step per thread. It may miss those being created right now.
@@ -95,7 +94,7 @@ impl<'a, K: Key + ?Sized, V, const BITS: usize, S: BuildHasher> HashTable<'a, K,
     #[inline]
     pub fn get<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<&V> {
         let hash = self.hasher.hash_one(key);
-        self.trie.find(hash, |entry| key.equivalent(entry.0.get())).map(|entry| entry.1.get())
+        self.find(hash, |stored| key.equivalent(stored))
     }
 
     /// The value of `key`. If there is none, `create` is handed the arena and makes it.
@@ -106,10 +105,7 @@ impl<'a, K: Key + ?Sized, V, const BITS: usize, S: BuildHasher> HashTable<'a, K,
     #[doc(alias = "operator[]")]
     pub fn get_or_insert_with(&self, key: &K, create: impl FnOnce(&'a Arena) -> V) -> &V {
         let hash = self.hasher.hash_one(key);
-        match self.trie.find(hash, |entry| key.same(entry.0.get())) {
-            Some(entry) => entry.1.get(),
-            None => self.create(hash, key, create),
-        }
+        self.find(hash, |stored| key.same(stored)).unwrap_or_else(|| self.create(hash, key, create))
     }
 
     /// The value of `key`, which starts as `V::default()`.
@@ -121,10 +117,19 @@ impl<'a, K: Key + ?Sized, V, const BITS: usize, S: BuildHasher> HashTable<'a, K,
         self.get_or_insert_with(key, |_| V::default())
     }
 
+    #[inline]
+    fn find(&self, hash: u64, is_it: impl Fn(&K) -> bool) -> Option<&V> {
+        // SAFETY: the trie was made with this shape.
+        let entry = unsafe { self.trie.find_in(Self::SHAPE, hash, |entry| is_it(entry.0.get())) };
+        entry.map(|entry| entry.1.get())
+    }
+
     #[inline(never)]
     fn create(&self, hash: u64, key: &K, create: impl FnOnce(&'a Arena) -> V) -> &V {
         let arena = self.trie.memory;
-        let value = Stored::new(create(arena), self.trie.added_here() < ALONE, arena);
+        let (value, room) = (create(arena), self.shelves.room(self.trie.added_here(), arena));
+        // SAFETY: the room is fresh, fits a `V`, and is in the arena that we borrow for `'a`.
+        let value = unsafe { Stored::new(value, room) };
         // The key goes in last, so that it lies next to its leaf.
         let entry = (Stored::copy(key, arena), value);
         let same = |a: &Entry<'a, K, V>, b: &Entry<'a, K, V>| a.0.get() == b.0.get();

@@ -1,6 +1,5 @@
 //! Ownership of a value that lives in an arena.
 
-use std::alloc::Layout;
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 
@@ -31,13 +30,14 @@ impl<'a, T: ?Sized> Stored<'a, T> {
     }
 }
 
-impl<'a, T> Stored<'a, T> {
-    /// Moves `value` into `arena`; if `alone`, onto cache lines that hold nothing else.
-    pub(super) fn new(value: T, alone: bool, arena: &'a Arena) -> Self {
-        let layout = Layout::new::<T>();
-        let padded = layout.align_to(64).ok().filter(|_| alone && layout.size() > 0);
-        let room = arena.alloc_layout(padded.map_or(layout, |lines| lines.pad_to_align())).cast();
-        // SAFETY: the room is fresh and fits the value.
+impl<T> Stored<'_, T> {
+    /// Moves `value` into `room`.
+    ///
+    /// # Safety
+    ///
+    /// `room` must fit a `T`, and be the caller's alone for as long as the arena is borrowed.
+    pub(super) unsafe fn new(value: T, room: NonNull<T>) -> Self {
+        // SAFETY: the caller's promise.
         unsafe { room.write(value) };
         Self(room, PhantomData)
     }

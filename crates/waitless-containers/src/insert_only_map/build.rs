@@ -1,6 +1,7 @@
 //! Making an insert-only map.
 
 use super::InsertOnlyMap;
+use super::raw::Raw;
 use crate::trie::{Shape, Trie};
 use crate::{Builder, CapacityError, Heap, RandomState};
 
@@ -47,7 +48,7 @@ impl<K, V, S> InsertOnlyMap<K, V, S> {
 
     /// An empty map with the settings of this one.
     pub(super) fn empty_like(&self, hasher: S) -> Self {
-        Self { trie: Trie::new(self.trie.shape, Heap), hasher }
+        Self { raw: Raw::new(Trie::new(self.raw.trie.shape, Heap)), hasher }
     }
 }
 
@@ -67,7 +68,7 @@ impl<K, V, S> Builder<InsertOnlyMap<K, V, RandomState>, S> {
             _ => None,
         };
         let trie = trie.ok_or(CapacityError::new(self.capacity))?;
-        Ok(InsertOnlyMap { trie, hasher: self.hasher })
+        Ok(InsertOnlyMap { raw: Raw::new(trie), hasher: self.hasher })
     }
 
     /// Makes the map.

@@ -1,11 +1,13 @@
 //! Iterators over an insert-only map.
 
 use super::InsertOnlyMap;
+use super::raw::Entries;
+use super::store::Entry;
 use crate::collection::iterator;
-use crate::{Heap, trie};
+use crate::trie;
 
 /// The entries of a map, from [`InsertOnlyMap::iter`].
-pub struct Iter<'a, K, V>(pub(super) trie::Iter<'a, (K, V)>);
+pub struct Iter<'a, K, V>(pub(super) trie::Iter<'a, Entry<(K, V)>>);
 
 /// The keys of a map, from [`InsertOnlyMap::keys`].
 pub struct Keys<'a, K, V>(pub(super) Iter<'a, K, V>);
@@ -14,9 +16,9 @@ pub struct Keys<'a, K, V>(pub(super) Iter<'a, K, V>);
 pub struct Values<'a, K, V>(pub(super) Iter<'a, K, V>);
 
 /// The entries of a map, by value.
-pub struct IntoIter<K, V>(trie::Drain<(K, V), Heap>);
+pub struct IntoIter<K, V>(Entries<K, V>);
 
-iterator!(Iter<'a, K, V> => (&'a K, &'a V), |(key, value)| (key, value));
+iterator!(Iter<'a, K, V> => (&'a K, &'a V), |entry| { let (key, value) = entry.get(); (key, value) });
 iterator!(Keys<'a, K, V> => &'a K, |(key, _)| key);
 iterator!(Values<'a, K, V> => &'a V, |(_, value)| value);
 iterator!(IntoIter<K, V> => (K, V), std::convert::identity);
@@ -36,7 +38,7 @@ impl<K, V, S> IntoIterator for InsertOnlyMap<K, V, S> {
     type Item = (K, V);
     type IntoIter = IntoIter<K, V>;
 
-    fn into_iter(mut self) -> Self::IntoIter {
-        IntoIter(self.trie.drain())
+    fn into_iter(self) -> Self::IntoIter {
+        IntoIter(self.raw.into_entries())
     }
 }

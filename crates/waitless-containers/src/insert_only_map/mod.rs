@@ -2,8 +2,12 @@
 
 mod build;
 mod iter;
+mod many;
+mod raw;
 #[cfg(feature = "rayon")]
 mod rayon;
+mod shortcuts;
+mod store;
 
 use std::hash::{BuildHasher, Hash};
 use std::{error, fmt};
@@ -11,11 +15,12 @@ use std::{error, fmt};
 use equivalent::Equivalent;
 
 pub use self::iter::{IntoIter, Iter, Keys, Values};
+pub use self::many::GetMany;
+use self::raw::Raw;
 #[cfg(feature = "rayon")]
 pub use self::rayon::ParIter;
+use crate::RandomState;
 use crate::collection::{Pair, map_traits};
-use crate::trie::Trie;
-use crate::{Heap, RandomState};
 
 /// A hash map that only grows, and so lends plain references and pays for no reclamation.
 ///
@@ -47,7 +52,7 @@ use crate::{Heap, RandomState};
 /// ```
 #[doc(alias = "HashMapNoDelete")]
 pub struct InsertOnlyMap<K, V, S = RandomState> {
-    trie: Trie<(K, V), Heap>,
+    raw: Raw<K, V>,
     hasher: S,
 }
 
@@ -56,7 +61,7 @@ impl<K, V, S> InsertOnlyMap<K, V, S> {
     /// each thread.
     #[doc(alias = "size")]
     pub fn len(&self) -> usize {
-        self.trie.len()
+        self.raw.trie.len()
     }
 
     /// Whether [`len`](Self::len) is zero. Wait-free.
@@ -72,7 +77,7 @@ impl<K, V, S> InsertOnlyMap<K, V, S> {
     /// The entries, in no particular order. Each one inserted before this call is seen exactly once,
     /// and none twice. Wait-free: a whole pass reads each link once.
     pub fn iter(&self) -> Iter<'_, K, V> {
-        Iter(self.trie.iter())
+        Iter(self.raw.trie.iter())
     }
 
     /// The keys, as [`iter`](Self::iter) finds them. Wait-free.
@@ -88,7 +93,7 @@ impl<K, V, S> InsertOnlyMap<K, V, S> {
     /// The deepest level that the tree can reach, at which a hash has been used up. The root is
     /// level 0. Wait-free.
     pub fn max_depth(&self) -> usize {
-        self.trie.shape.max_depth()
+        self.raw.trie.shape.max_depth()
     }
 }
 
@@ -103,7 +108,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> InsertOnlyMap<K, V, S> {
     /// The stored key that equals `key`, and its value. Wait-free.
     #[inline]
     pub fn get_key_value<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<(&K, &V)> {
-        let entry = self.trie.find(self.hasher.hash_one(key), |entry| key.equivalent(&entry.0));
+        let entry = self.raw.find(self.hasher.hash_one(key), |stored| key.equivalent(stored));
         entry.map(|(key, value)| (key, value))
     }
 
@@ -139,7 +144,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> InsertOnlyMap<K, V, S> {
     #[inline]
     pub fn get_or_insert_with(&self, key: K, create: impl FnOnce() -> V) -> &V {
         let hash = self.hasher.hash_one(&key);
-        match self.trie.find(hash, |entry| entry.0 == key) {
+        match self.raw.find(hash, |stored| *stored == key) {
             Some((_, value)) => value,
             None => self.link(hash, key, create()).unwrap_or_else(|lost| lost.current),
         }
@@ -153,14 +158,13 @@ impl<K: Hash + Eq, V, S: BuildHasher> InsertOnlyMap<K, V, S> {
         key: &Q,
         depth: usize,
     ) -> Option<usize> {
-        self.trie.position(self.hasher.hash_one(key), depth)
+        self.raw.trie.position(self.hasher.hash_one(key), depth)
     }
 
     fn link(&self, hash: u64, key: K, value: V) -> Result<&V, OccupiedError<'_, V>> {
-        match self.trie.insert(hash, (key, value), |a, b| a.0 == b.0) {
-            Ok((_, value)) => Ok(value),
-            Err(((_, current), (_, value))) => Err(OccupiedError { current, value }),
-        }
+        self.raw
+            .insert(hash, (key, value))
+            .map_err(|(current, (_, value))| OccupiedError { current, value })
     }
 
     fn put(&self, (key, value): (K, V)) {

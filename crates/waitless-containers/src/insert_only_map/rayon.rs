@@ -5,6 +5,7 @@ use std::fmt;
 use rayon::iter::plumbing::UnindexedConsumer;
 use rayon::prelude::*;
 
+use super::store::Entry;
 use super::{InsertOnlyMap, Iter};
 use crate::Heap;
 use crate::collection::rayon::{parallel_traits, ranges};
@@ -12,7 +13,7 @@ use crate::trie::Trie;
 
 /// The entries of a map, in parallel. It sees what [`InsertOnlyMap::iter`] would, and blocks until
 /// rayon's threads have finished.
-pub struct ParIter<'a, K, V>(&'a Trie<(K, V), Heap>);
+pub struct ParIter<'a, K, V>(&'a Trie<Entry<(K, V)>, Heap>);
 
 impl<'a, K: Send + Sync, V: Send + Sync> ParallelIterator for ParIter<'a, K, V> {
     type Item = (&'a K, &'a V);
@@ -35,7 +36,7 @@ impl<'a, K: Send + Sync, V: Send + Sync, S> IntoParallelIterator for &'a InsertO
     type Iter = ParIter<'a, K, V>;
 
     fn into_par_iter(self) -> Self::Iter {
-        ParIter(&self.trie)
+        ParIter(&self.raw.trie)
     }
 }
 

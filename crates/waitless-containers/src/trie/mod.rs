@@ -5,6 +5,7 @@
 //! failed exchange therefore moves its thread forward, and nothing is freed before the trie is.
 //! Leaves whose hashes are equal in all 64 bits form a chain, which grows just behind its first
 //! leaf, so a reader never meets a leaf that was added after it entered.
+//! Leaves come from an arena, which is faster and smaller than an allocation each.
 
 mod walk;
 
@@ -12,6 +13,7 @@ use std::alloc::Layout;
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 
+use waitless_reclaim::Arena;
 use waitless_reclaim::sync::{AtomicPtr, Ordering, Slot};
 use waitless_reclaim::thread::Counter;
 
@@ -60,6 +62,8 @@ pub(crate) struct Trie<T: Halves, M: Memory> {
     root: AtomicPtr<Link<T>>,
     pub(crate) shape: Shape,
     pub(crate) memory: M,
+    /// Holds the leaves, unless `memory` is itself an arena.
+    pool: M::Pool,
     len: Counter,
     owns: PhantomData<T>,
 }
@@ -68,21 +72,21 @@ pub(crate) struct Trie<T: Halves, M: Memory> {
 unsafe impl<T: Halves + Send + Sync, M: Memory + Sync> Sync for Trie<T, M> {}
 
 /// A leaf that is not linked yet. It is freed if a comparison panics.
-struct Unlinked<T: Halves, M: Memory>(NonNull<Leaf<T>>, M);
+struct Unlinked<'a, T: Halves>(NonNull<Leaf<T>>, &'a Arena);
 
-impl<T: Halves, M: Memory> Unlinked<T, M> {
+impl<T: Halves> Unlinked<'_, T> {
     fn into_item(self) -> T {
         let this = std::mem::ManuallyDrop::new(self);
         // SAFETY: we own the leaf, and do not use it again.
         unsafe {
             let item = this.0.as_ref().item.take();
-            this.1.free(this.0.cast(), Layout::new::<Leaf<T>>());
+            this.1.give_back(this.0.cast(), Layout::new::<Leaf<T>>());
             item
         }
     }
 }
 
-impl<T: Halves, M: Memory> Drop for Unlinked<T, M> {
+impl<T: Halves> Drop for Unlinked<'_, T> {
     fn drop(&mut self) {
         drop_pairs([Self(self.0, self.1).into_item()]);
     }
@@ -104,6 +108,7 @@ impl<T: Halves, M: Memory> Trie<T, M> {
             root: AtomicPtr::default(),
             shape,
             memory,
+            pool: M::Pool::default(),
             len: Counter::default(),
             owns: PhantomData,
         }
@@ -121,7 +126,23 @@ impl<T: Halves, M: Memory> Trie<T, M> {
     /// The item that has `hash` and that `is_it` accepts.
     #[inline]
     pub(crate) fn find(&self, hash: u64, is_it: impl Fn(&T) -> bool) -> Option<&T> {
-        let Shape { root_bits, array_bits } = self.shape;
+        // SAFETY: it is our shape.
+        unsafe { self.find_in(self.shape, hash, is_it) }
+    }
+
+    /// [`find`](Self::find), for a caller that knows the shape when it is compiled.
+    ///
+    /// # Safety
+    ///
+    /// `shape` must be the trie's.
+    #[inline]
+    pub(crate) unsafe fn find_in(
+        &self,
+        shape: Shape,
+        hash: u64,
+        is_it: impl Fn(&T) -> bool,
+    ) -> Option<&T> {
+        let Shape { root_bits, array_bits } = shape;
         // ORDERING: each Acquire pairs with the Release that filled the link, in `insert`, `split`
         // or `memory::install`.
         // SAFETY: a digit is inside its array, and whatever is linked lives as long as the trie.
@@ -169,10 +190,11 @@ impl<T: Halves, M: Memory> Trie<T, M> {
         // SAFETY: a root that lost the race was never shared.
         let discard = |lost| unsafe { free_array(memory, lost, 1 << root_bits) };
         let root = get_or_install(&self.root, || zeroed_array(memory, 1 << root_bits), discard);
-        let new = memory.uninit(Layout::new::<Leaf<T>>()).cast::<Leaf<T>>();
+        let arena = memory.arena(&self.pool);
+        let new = arena.alloc_layout(Layout::new::<Leaf<T>>()).cast::<Leaf<T>>();
         // SAFETY: the room is fresh and fits a leaf.
         unsafe { new.write(Leaf { next: Link::default(), hash, item: Slot::new(item) }) };
-        let unlinked = Unlinked(new, memory);
+        let unlinked = Unlinked(new, arena);
         // SAFETY: a digit is inside its array, and whatever is linked lives as long as the trie. Our
         // own leaf is live until `into_item`.
         unsafe {

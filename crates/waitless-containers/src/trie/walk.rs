@@ -5,7 +5,7 @@ use std::ptr::{self, NonNull};
 
 use waitless_reclaim::sync::Ordering;
 
-use super::{Leaf, Link, Shape, Trie, Unlinked, as_array};
+use super::{Leaf, Link, Shape, Trie, as_array};
 use crate::memory::{Memory, free_array};
 use crate::unwind::{Halves, drop_pairs};
 
@@ -80,10 +80,11 @@ impl<'a, T> Iterator for Iter<'a, T> {
     }
 }
 
-/// The items of a trie, by value. It frees the memory as it goes.
+/// The items of a trie, by value. It frees the arrays as it goes, and the leaves at the end.
 pub(crate) struct Drain<T: Halves, M: Memory> {
     walk: Walk<T>,
     memory: M,
+    _leaves: M::Pool,
     len: usize,
     owns: PhantomData<T>,
 }
@@ -101,7 +102,8 @@ impl<T: Halves, M: Memory> Iterator for Drain<T, M> {
         // SAFETY: we own everything, and free only what the walk has passed.
         let leaf = unsafe { self.walk.next(|frame| free_array(memory, frame.array, frame.len)) }?;
         self.len -= 1;
-        Some(Unlinked(leaf, memory).into_item())
+        // SAFETY: we own the leaf, which is full, and the walk meets it only once.
+        Some(unsafe { leaf.as_ref().item.take() })
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
@@ -142,7 +144,13 @@ impl<T: Halves, M: Memory> Trie<T, M> {
         let len = std::mem::take(&mut self.len).get();
         // ORDERING: none is needed under `&mut`.
         let root = self.root.swap(ptr::null_mut(), Ordering::Relaxed);
-        Drain { walk: Walk::new(root, self.shape), memory: self.memory, len, owns: PhantomData }
+        Drain {
+            walk: Walk::new(root, self.shape),
+            memory: self.memory,
+            _leaves: std::mem::take(&mut self.pool),
+            len,
+            owns: PhantomData,
+        }
     }
 }
 

@@ -1,0 +1,110 @@
+//! The three parts of an insert-only map, and the unsafe code that ties them together.
+
+use waitless_reclaim::sync;
+
+use super::shortcuts::Shortcuts;
+use super::store::{Entry, Place, Store};
+use crate::Heap;
+use crate::trie::{self, Trie};
+
+/// The trie decides which entries are in the map, the store holds them, and the shortcuts find them
+/// quickly. A linked entry stays where it is, unchanged, for as long as the map is borrowed.
+pub(super) struct Raw<K, V> {
+    /// It drops the entries, so it is declared before their store.
+    pub(super) trie: Trie<Entry<(K, V)>, Heap>,
+    shortcuts: Shortcuts<(K, V)>,
+    store: Store<(K, V)>,
+}
+
+impl<K, V> Raw<K, V> {
+    /// A map over `trie`, which is empty.
+    pub(super) fn new(trie: Trie<Entry<(K, V)>, Heap>) -> Self {
+        Self { trie, shortcuts: Shortcuts::default(), store: Store::default() }
+    }
+
+    /// The entry that has `hash` and whose key `is_it` accepts, which may be offered other keys too.
+    #[inline]
+    pub(super) fn find(&self, hash: u64, is_it: impl Fn(&K) -> bool) -> Option<&(K, V)> {
+        // SAFETY: a candidate's entry is linked.
+        let guess = self.guess(hash).map(|place| unsafe { place.item().as_ref().get() });
+        guess.filter(|(key, _)| is_it(key)).or_else(|| self.search(hash, is_it))
+    }
+
+    #[inline]
+    fn guess(&self, hash: u64) -> Option<Place<(K, V)>> {
+        self.shortcuts.table()?.candidates(hash).next()
+    }
+
+    /// [`find`](Self::find), after the first guess has failed.
+    #[inline(never)]
+    fn search(&self, hash: u64, is_it: impl Fn(&K) -> bool) -> Option<&(K, V)> {
+        let in_trie = || self.trie.find(hash, |entry| is_it(&entry.get().0));
+        let Some(table) = self.shortcuts.table() else { return in_trie().map(Entry::get) };
+        // SAFETY: a candidate's entry is linked.
+        let mut others = table
+            .candidates(hash)
+            .skip(1)
+            .chain(table.spilled(hash))
+            .map(|place| unsafe { place.item().as_ref().get() });
+        others.find(|(key, _)| is_it(key)).or_else(|| {
+            // SAFETY: it was found in the trie.
+            in_trie().inspect(|entry| unsafe { table.note(hash, entry.place()) }).map(Entry::get)
+        })
+    }
+
+    /// Starts to fetch the first memory that a lookup of `hash` will read.
+    #[inline]
+    pub(super) fn prefetch_line(&self, hash: u64) {
+        self.shortcuts.table().inspect(|table| table.prefetch(hash));
+    }
+
+    /// Reads what [`prefetch_line`](Self::prefetch_line) fetched, and starts to fetch the entry.
+    #[inline]
+    pub(super) fn prefetch_entry(&self, hash: u64) {
+        self.guess(hash).inspect(|place| sync::prefetch(place.item().as_ptr().cast()));
+    }
+
+    /// Adds an entry, unless its key is present; then it returns that entry and hands the new one back.
+    pub(super) fn insert(&self, hash: u64, new: (K, V)) -> Result<&V, (&V, (K, V))>
+    where
+        K: Eq,
+    {
+        let table = self.shortcuts.table().inspect(|table| table.prefetch(hash));
+        // SAFETY: the entry is taken back below, or goes with the trie, before the store does.
+        let new = unsafe { self.store.add(hash, new) };
+        match self.trie.insert(hash, new, |a, b| a.get().0 == b.get().0) {
+            Ok(linked) => {
+                // SAFETY: the trie has linked it.
+                table.inspect(|table| unsafe { table.note(hash, linked.place()) });
+                // A root has at least two links for each entry that was asked for.
+                self.shortcuts.tend(linked.place(), 1 << (self.trie.shape.root_bits - 1));
+                Ok(&linked.get().1)
+            }
+            // SAFETY: it was never linked.
+            Err((present, ours)) => Err((&present.get().1, unsafe { self.store.take_back(ours) })),
+        }
+    }
+
+    pub(super) fn into_entries(mut self) -> Entries<K, V> {
+        Entries { drain: self.trie.drain(), _store: self.store }
+    }
+}
+
+/// The entries of a map, by value.
+pub(super) struct Entries<K, V> {
+    /// It drops the rest of the entries, so it is declared before their store.
+    drain: trie::Drain<Entry<(K, V)>, Heap>,
+    _store: Store<(K, V)>,
+}
+
+impl<K, V> Iterator for Entries<K, V> {
+    type Item = (K, V);
+
+    fn next(&mut self) -> Option<(K, V)> {
+        self.drain.next().map(Entry::into_item)
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.drain.size_hint()
+    }
+}
