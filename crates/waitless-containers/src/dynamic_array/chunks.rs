@@ -174,7 +174,7 @@ impl<T, M: Memory> Chunks<T, M> {
         // stall. ORDERING: each Acquire here pairs with the Release in `memory::install`.
         let (growth, all) = (self.growth, self.all.load(Ordering::Acquire));
         let index = claim();
-        let number = growth.chunk_of(index);
+        let number = growth.chunk_of_now(index);
         // SAFETY: the large directory has a line for every chunk, and the index is inside its chunk.
         unsafe {
             if let Some(line) = NonNull::new(all).map(|all| all.add(number).as_ref())

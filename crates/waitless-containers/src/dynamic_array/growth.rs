@@ -102,6 +102,18 @@ impl Growth {
         ((bits - self.origin) >> self.shift) as usize
     }
 
+    /// [`chunk_of`](Self::chunk_of), for a caller that cannot go on until it has the answer. Floats are
+    /// faster when many lookups overlap, but integers give one answer sooner.
+    #[inline]
+    pub(super) fn chunk_of_now(self, index: usize) -> usize {
+        if u32::from(self.shift) != MANTISSA {
+            return self.chunk_of(index);
+        }
+        // Doubling needs only the exponent.
+        let origin_log = (self.origin - 1_f64.to_bits()) >> MANTISSA;
+        (((index >> origin_log) + 1) | 1).ilog2() as usize
+    }
+
     /// The first index of `chunk`. Chunks that start past [`MAX_LEN`] are empty.
     #[inline]
     pub(super) fn start(self, chunk: usize) -> usize {
@@ -147,6 +159,7 @@ mod tests {
                 for chunk in 0..growth.chunks() {
                     let (start, end) = (growth.start(chunk), growth.start(chunk + 1));
                     assert_eq!((growth.chunk_of(start), growth.chunk_of(end - 1)), (chunk, chunk));
+                    assert_eq!([start, end - 1].map(|at| growth.chunk_of_now(at)), [chunk; 2]);
                     assert!(
                         end as f64 + growth.origin() <= (start as f64 + growth.origin()) * rounded
                     );

@@ -25,31 +25,40 @@ impl<K, V> Raw<K, V> {
     /// The entry that has `hash` and whose key `is_it` accepts, which may be offered other keys too.
     #[inline]
     pub(super) fn find(&self, hash: u64, is_it: impl Fn(&K) -> bool) -> Option<&(K, V)> {
-        // SAFETY: a candidate's entry is linked.
+        // SAFETY: a table leads only to linked entries.
         let guess = self.guess(hash).map(|place| unsafe { place.item().as_ref().get() });
         guess.filter(|(key, _)| is_it(key)).or_else(|| self.search(hash, is_it))
     }
 
     #[inline]
     fn guess(&self, hash: u64) -> Option<Place<(K, V)>> {
-        self.shortcuts.table()?.candidates(hash).next()
+        self.shortcuts.table()?.guess(hash)
     }
 
-    /// [`find`](Self::find), after the first guess has failed.
+    /// [`find`](Self::find), after the first guess has failed. Only the trie can say that a key is absent.
     #[inline(never)]
     fn search(&self, hash: u64, is_it: impl Fn(&K) -> bool) -> Option<&(K, V)> {
-        let in_trie = || self.trie.find(hash, |entry| is_it(&entry.get().0));
-        let Some(table) = self.shortcuts.table() else { return in_trie().map(Entry::get) };
-        // SAFETY: a candidate's entry is linked.
-        let mut others = table
-            .candidates(hash)
-            .skip(1)
-            .chain(table.spilled(hash))
-            .map(|place| unsafe { place.item().as_ref().get() });
-        others.find(|(key, _)| is_it(key)).or_else(|| {
+        let check = |place: Place<(K, V)>| {
+            // SAFETY: a table leads only to linked entries.
+            Some(unsafe { place.item().as_ref().get() }).filter(|(key, _)| is_it(key))
+        };
+        self.shortcuts.table().and_then(|table| table.find_other(hash, check)).or_else(|| {
+            let entry = self.trie.find(hash, |entry| is_it(&entry.get().0))?;
             // SAFETY: it was found in the trie.
-            in_trie().inspect(|entry| unsafe { table.note(hash, entry.place()) }).map(Entry::get)
+            unsafe { self.mend(hash, entry.place()) };
+            Some(entry.get())
         })
+    }
+
+    /// Adds a shortcut that a lookup has missed.
+    ///
+    /// # Safety
+    ///
+    /// The entry in `place` must be linked in our trie.
+    #[inline(never)]
+    unsafe fn mend(&self, hash: u64, place: Place<(K, V)>) {
+        // SAFETY: the caller's promise.
+        self.shortcuts.table().inspect(|table| unsafe { table.note(hash, place) });
     }
 
     /// Starts to fetch the first memory that a lookup of `hash` will read.

@@ -6,6 +6,7 @@
 //! ```
 
 use std::iter;
+use std::num::NonZeroU8;
 
 use waitless_reclaim::sync::{AtomicU64, Ordering, Zeroed};
 
@@ -16,8 +17,8 @@ const PAIRS: usize = 6;
 /// The highest number that a slot can hold.
 pub(super) const MAX_NUMBER: usize = u32::MAX as usize;
 
-/// Entries whose hashes chose this line, or a full one just before it. A slot is zero until it is filled. Slots fill in
-/// order, and never change again.
+/// Entries whose hashes chose this line, or a full one just before it. A slot is zero until it is
+/// filled. Slots fill in order, and never change again.
 #[derive(Default)]
 #[repr(C, align(64))]
 pub(super) struct Line {
@@ -29,25 +30,19 @@ pub(super) struct Line {
 // SAFETY: it is all numbers.
 unsafe impl Zeroed for Line {}
 
-/// The top byte of `hash`, but never zero.
-#[inline]
-fn tag(hash: u64) -> u8 {
-    hash.to_be_bytes()[0].max(1)
-}
-
 impl Line {
-    /// The numbers in the slots that have the tag of `hash`.
+    /// The numbers in the slots that have `tag`.
     #[inline]
-    pub(super) fn candidates(&self, hash: u64) -> impl Iterator<Item = usize> {
+    pub(super) fn candidates(&self, tag: NonZeroU8) -> impl Iterator<Item = usize> {
         // ORDERING: Acquire pairs with the Release that sets a tag in `note`.
         let tags = self.tags.each_ref().map(|tags| tags.load(Ordering::Acquire));
-        let mut matches = positions(tag(hash), tags);
+        let mut matches = positions(tag.get(), tags);
         iter::from_fn(move || {
             let byte = (matches != 0).then(|| matches.trailing_zeros())?;
             matches &= matches - 1;
             // SAFETY: the bytes of `tags` that have no pair stay zero, so they never match.
             let pair = unsafe { self.pairs.get_unchecked(byte as usize % 8) };
-            // ORDERING: the slot was filled before its tag was set.
+            // ORDERING: the Acquire above has seen the tag, which was set after the slot was filled.
             Some((pair.load(Ordering::Relaxed) >> (byte / 8 * u32::BITS)) as u32 as usize)
         })
     }
@@ -70,7 +65,7 @@ impl Line {
     /// Tries once to fill a slot with `number`, unless one has it already. Returns `false` if the line
     /// has no room for it.
     #[inline]
-    pub(super) fn note(&self, hash: u64, number: u32) -> bool {
+    pub(super) fn note(&self, tag: NonZeroU8, number: u32) -> bool {
         // Reading every slot is faster than a loop whose length cannot be predicted.
         // ORDERING: the numbers are only compared.
         let seen = self.pairs.each_ref().map(|pair| pair.load(Ordering::Relaxed));
@@ -89,7 +84,7 @@ impl Line {
         if self.pairs[pair].compare_exchange(old, new, Ordering::Release, Ordering::Relaxed).is_ok()
         {
             // ORDERING: Release pairs with the Acquire in `candidates`, to the same end.
-            self.tags[half].fetch_or(u64::from(tag(hash)) << (8 * pair), Ordering::Release);
+            self.tags[half].fetch_or(u64::from(tag.get()) << (8 * pair), Ordering::Release);
         }
         true
     }

@@ -27,13 +27,13 @@ use super::store::Place;
 
 /// A table is replaced once the map has more entries than this for each line. At worst, one entry in
 /// thirty then spills into a later line.
-const LOAD: usize = 9;
+const LOAD: usize = if cfg!(waitless_loom) { 1 } else { 9 };
 
 /// One insertion in this many sees to the table's growth.
 const TEND_EVERY: usize = if cfg!(waitless_loom) { 1 } else { 8 };
 
-/// The lines that it copies. So a copy is over an eighteenth of the way to the next one.
-const COPY_LINES: usize = if cfg!(waitless_loom) { 1 } else { 16 };
+/// The lines that it copies. So a copy is over a ninth of the way to the next one.
+const COPY_LINES: usize = if cfg!(waitless_loom) { 1 } else { 8 };
 
 /// A map with fewer entries has no table.
 const FEWEST: usize = if cfg!(waitless_loom) { 0 } else { 32 };
@@ -83,7 +83,7 @@ impl<T> Shortcuts<T> {
     fn replace(&self, older: Option<Table<'_, T>>, entries: usize) {
         let (old, lines) = (Table::into_raw(older), entries.div_ceil(LOAD).next_power_of_two());
         // Without the memory, lookups are slower but still right.
-        let Some(table) = Table::new(lines.max(2), older) else { return };
+        let Some(table) = Table::new(lines, older) else { return };
         let new = Table::into_raw(Some(table));
         // ORDERING: Release pairs with the Acquire in `table`.
         if self.current.compare_exchange(old, new, Ordering::Release, Ordering::Relaxed).is_err() {

@@ -14,6 +14,7 @@
 //! entry's block.
 
 use std::marker::PhantomData;
+use std::num::NonZeroU8;
 use std::ptr::{self, NonNull};
 
 use waitless_reclaim::sync::{self, AtomicPtr, AtomicUsize, Ordering, Zeroed};
@@ -48,8 +49,8 @@ struct Byte(#[expect(dead_code, reason = "it only takes room")] u8);
 // SAFETY: zero is a number.
 unsafe impl Zeroed for Byte {}
 
-/// A table that lives for `'a`, as its entries do: the address of its head, plus the number of high
-/// bits of a hash that do *not* choose the line. So one load tells a lookup all that it needs.
+/// A table that lives for `'a`, as its entries do: the address of its head, plus the number of low
+/// bits of a hash that choose the line. So one load tells a lookup all that it needs.
 pub(in crate::insert_only_map) struct Table<'a, T>(NonNull<Head>, PhantomData<&'a T>);
 
 impl<T> Clone for Table<'_, T> {
@@ -61,7 +62,7 @@ impl<T> Clone for Table<'_, T> {
 impl<T> Copy for Table<'_, T> {}
 
 impl<'a, T> Table<'a, T> {
-    /// An empty table of `len` lines, which is a power of two above 1, if there is memory for it.
+    /// An empty table of `len` lines, which is a power of two, if there is memory for it.
     pub(super) fn new(len: usize, older: Option<Self>) -> Option<Self> {
         // Asked for aligned memory, the allocator would zero it by hand rather than map fresh pages.
         let allocation = Heap::try_zeroed_array::<Byte>(Self::bytes(len))?;
@@ -74,7 +75,7 @@ impl<'a, T> Table<'a, T> {
             head.write(Head { allocation, older, copied });
             sync::adopt_zeroed(head.cast::<AtomicPtr<u8>>().sub(blocks).as_ptr(), blocks);
             sync::adopt_zeroed(head.add(1).cast::<Line>().as_ptr(), len);
-            Some(Self(head.byte_add((u64::BITS - len.ilog2()) as usize), PhantomData))
+            Some(Self(head.byte_add(len.ilog2() as usize), PhantomData))
         }
     }
 
@@ -126,22 +127,29 @@ impl<'a, T> Table<'a, T> {
         unsafe { Self::from_raw(self.head().older) }
     }
 
-    /// The number of the last line, which is all ones.
+    /// How many bits of a hash choose the line.
     #[inline]
-    fn mask(self) -> usize {
-        (u64::MAX >> (self.0.addr().get() % ALIGN)) as usize
+    fn bits(self) -> usize {
+        self.0.addr().get() % ALIGN
     }
 
     /// The number of lines.
     #[inline]
     pub(super) fn len(self) -> usize {
-        self.mask() + 1
+        1 << self.bits()
     }
 
     #[inline]
     fn line(self, hash: u64) -> &'a Line {
         // SAFETY: the mask keeps the index among the lines, which live for `'a`.
-        unsafe { &*self.start().add(1).cast::<Line>().add(hash as usize & self.mask()) }
+        unsafe { &*self.start().add(1).cast::<Line>().add(hash as usize & (self.len() - 1)) }
+    }
+
+    /// The byte of `hash` just above the bits that choose its line. The top byte would be the same for
+    /// every key under a hasher that gives only 32 bits, or that passes small integers through.
+    #[inline]
+    fn tag(self, hash: u64) -> NonZeroU8 {
+        NonZeroU8::new((hash >> self.bits()) as u8).unwrap_or(NonZeroU8::MAX)
     }
 
     /// The directory's word for the block of `number`.
@@ -167,25 +175,36 @@ impl<'a, T> Table<'a, T> {
         }
     }
 
-    /// The places of linked entries that may have `hash`, in the line that it chooses.
+    /// The place of the linked entry that is likeliest to have `hash`.
     #[inline]
-    pub(in crate::insert_only_map) fn candidates(
-        self,
-        hash: u64,
-    ) -> impl Iterator<Item = Place<T>> {
-        // SAFETY: each number is from a filled slot.
-        self.line(hash).candidates(hash).map(move |number| unsafe { self.place(number) })
+    pub(in crate::insert_only_map) fn guess(self, hash: u64) -> Option<Place<T>> {
+        let number = self.line(hash).candidates(self.tag(hash)).next()?;
+        // SAFETY: it is from a filled slot.
+        Some(unsafe { self.place(number) })
     }
 
-    /// Those of the [`candidates`](Self::candidates) that found their line full.
+    /// Offers `check` the places of the linked entries that may have `hash`, other than the
+    /// [`guess`](Self::guess), until it gives an answer.
     #[inline]
-    pub(in crate::insert_only_map) fn spilled(self, hash: u64) -> impl Iterator<Item = Place<T>> {
-        let full = (0..REACH - 1)
-            .map(move |step| hash.wrapping_add(step))
-            .take_while(move |&at| self.line(at).is_full());
-        let numbers = full.flat_map(move |at| self.line(at.wrapping_add(1)).candidates(hash));
+    pub(in crate::insert_only_map) fn find_other<R>(
+        self,
+        hash: u64,
+        check: impl Fn(Place<T>) -> Option<R>,
+    ) -> Option<R> {
         // SAFETY: each number is from a filled slot.
-        numbers.map(move |number| unsafe { self.place(number) })
+        let (tag, check) = (self.tag(hash), |number| check(unsafe { self.place(number) }));
+        for step in 0..REACH {
+            let line = self.line(hash.wrapping_add(step));
+            let mut numbers = line.candidates(tag);
+            if step == 0 {
+                numbers.next();
+            }
+            let answer = numbers.find_map(check);
+            if answer.is_some() || !line.is_full() {
+                return answer;
+            }
+        }
+        None
     }
 
     /// Starts to fetch the line of `hash`.
@@ -210,7 +229,8 @@ impl<'a, T> Table<'a, T> {
         if block.load(Ordering::Acquire).is_null() {
             block.store(place.block.as_ptr(), Ordering::Release);
         }
-        _ = (0..REACH).any(|step| self.line(hash.wrapping_add(step)).note(hash, number));
+        let tag = self.tag(hash);
+        _ = (0..REACH).any(|step| self.line(hash.wrapping_add(step)).note(tag, number));
     }
 
     /// Notes the entries of the next `count` lines of the older table, if any are left.
