@@ -100,3 +100,25 @@ fn every_element_is_dropped_once_even_past_a_panic() {
     assert!(catch_unwind(AssertUnwindSafe(|| drop(rest))).is_err());
     assert_eq!(Arc::strong_count(&token), 1);
 }
+
+#[test]
+fn get_finds_settled_elements_of_any_layout_where_iteration_does() {
+    #[derive(PartialEq)]
+    #[repr(align(128))]
+    struct Aligned<T>(T);
+    fn check<T: PartialEq>(value: impl Fn(usize) -> T) {
+        for factor in [1.125, 2.0, 4.0] {
+            let array = DynamicArray::with_growth(Growth::new(1, factor).unwrap());
+            (0..3000).for_each(|n| assert_eq!(array.push(value(n)), n));
+            for (n, element) in array.iter().enumerate() {
+                assert!(std::ptr::eq(&array[n], element) && *element == value(n));
+            }
+        }
+    }
+    check(|_| ());
+    check(|_| Aligned(()));
+    check(|n| [n as u8; 3]);
+    check(|n| n as u16);
+    check(|n| n as u128);
+    check(Aligned);
+}

@@ -4,7 +4,7 @@
 mod common;
 
 use std::cell::Cell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{Hash, Hasher};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -114,4 +114,39 @@ fn keys_and_values_are_dropped_once_whether_they_win_lose_or_panic() {
     assert_eq!((table.len(), Arc::strong_count(&token)), (100, 201));
     drop(table);
     assert_eq!(Arc::strong_count(&token), 1);
+}
+
+#[test]
+fn values_of_any_size_and_alignment_have_room_of_their_own() {
+    #[derive(PartialEq)]
+    #[repr(align(64))]
+    struct Line<T>(T);
+    #[derive(PartialEq)]
+    #[repr(align(512))]
+    struct Aligned<T>(T);
+    fn check<V: PartialEq>(value: impl Fn(u32) -> V) {
+        let arena = Arena::new();
+        let table: HashTable<u32, V, 8> = HashTable::new_in(&arena);
+        let lent = Vec::from_iter((0..2000).map(|n| table.get_or_insert_with(&n, |_| value(n))));
+        for (n, lent) in (0..).zip(lent) {
+            assert!(*lent == value(n) && std::ptr::from_ref(lent).is_aligned());
+        }
+    }
+    check(|_| ());
+    check(|_| Aligned(()));
+    check(|n| n as u8);
+    check(|n| [n; 3]);
+    check(|n| [n; 17]);
+    check(Line);
+    check(Aligned);
+}
+
+#[test]
+fn a_small_value_never_shares_a_cache_line_with_a_key() {
+    let arena = Arena::new();
+    let table: HashTable<str, AtomicUsize, 8> = HashTable::new_in(&arena);
+    (0..2000).for_each(|n| _ = table.get_or_default(&n.to_string()));
+    let keys = BTreeSet::from_iter(table.iter().map(|(key, _)| key.as_ptr().addr() / 64));
+    let values = BTreeSet::from_iter(table.iter().map(|(_, value)| value.as_ptr().addr() / 64));
+    assert!(keys.is_disjoint(&values) && values.len() < 1000);
 }

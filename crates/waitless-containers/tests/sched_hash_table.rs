@@ -113,3 +113,26 @@ fn an_iteration_sees_each_old_entry_once_while_leaves_split() {
         .bound_for("iter", 1 + 2 + 18 * 8 + 32)
         .run();
 }
+
+/// Each thread's later values go side by side, in room that it must never hand out twice.
+#[test]
+fn a_frozen_creation_keeps_its_room_on_a_shelf() {
+    Scenario::new("HashTable, shelves", || table::<[u64; 8]>(u64::MAX))
+        .warm_up(|table| {
+            // This fills all but one place of the thread's first shelf.
+            let first = 16 + table.len() as u64;
+            (first..first + 143).for_each(|key| _ = table.get_or_insert_with(&key, |_| [key; 8]));
+        })
+        .threads(2, |table, turn| {
+            let key = turn.rng().u64(..16);
+            assert_eq!(
+                turn.op("create", || *table.get_or_insert_with(&key, |_| [key; 8])),
+                [key; 8]
+            );
+        })
+        .stall(4)
+        .schedules(40)
+        .bound(400)
+        .check(|table| assert!(table.iter().all(|(&key, value)| *value == [key; 8])))
+        .run();
+}

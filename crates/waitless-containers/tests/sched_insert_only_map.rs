@@ -11,6 +11,13 @@ use waitless_testkit::{Drops, Model, Scenario, Tracked, Workload};
 
 type Map<V> = InsertOnlyMap<u64, V, Masked>;
 
+/// The most steps that a lookup spends on shortcuts: 2 to find the table twice, 14 on tags, 2 on each of
+/// 48 entries, and 29 to add one.
+const SHORTCUTS: u64 = 2 + 14 + 2 * 48 + 29;
+
+/// The most steps that an insertion spends on copying: it reads 8 lines twice, and adds 96 shortcuts.
+const COPYING: u64 = 3 + 2 * 8 * (6 + 12) + 96 * 28;
+
 fn map<V>(capacity: usize, rate: u32, mask: u64) -> Map<V> {
     InsertOnlyMap::builder().capacity(capacity).expansion_rate(rate).hasher(Masked(mask)).build()
 }
@@ -65,7 +72,9 @@ fn it_is_linearizable() {
         [("InsertOnlyMap", 1, u64::MAX), ("InsertOnlyMap, no root yet, equal hashes", 0, 0)]
     {
         let workload = || workload(capacity, mask);
-        workload().scenario(name, 3).rounds(3).stall(8).bound(80).bound_for("Get", 9).run();
+        // Each thread's block counts as full, so even eight keys can bring a table of shortcuts.
+        let scenario = workload().scenario(name, 3).rounds(3).stall(8);
+        scenario.bound(SHORTCUTS + 80).bound_for("Get", SHORTCUTS + 9).run();
         workload().run_free(4, 20, 50);
     }
 }
@@ -83,8 +92,8 @@ fn steps_are_bounded_by_the_depth() {
         })
         .rounds(1)
         .stall(6)
-        .bound_for("try_insert", 200)
-        .bound_for("get", (1 + levels) as _)
+        .bound_for("try_insert", 200 + COPYING)
+        .bound_for("get", SHORTCUTS + 1 + levels as u64)
         .bound_for("position", (1 + levels) as _)
         .check(|(map, drops)| {
             assert_eq!((map.len(), map.iter().count()), (drops.live(), drops.live()));
@@ -116,4 +125,80 @@ fn an_iteration_sees_each_old_entry_once_while_leaves_split() {
         // The root, 15 arrays of 2 links, and each leaf's chain.
         .bound_for("iter", 1 + 15 * 2 + 16)
         .run();
+}
+
+/// So large that each entry is a block by itself. Then the 39th insertion makes the first table of
+/// shortcuts, the 79th replaces it, and the 87th copies it, whichever threads make them.
+type Wide<T> = (T, [u8; 1024]);
+
+fn wide<T>(value: T) -> Wide<T> {
+    (value, [0; 1024])
+}
+
+const STAGES: [(&str, u64); 3] = [("first table", 37), ("new table", 77), ("copying", 85)];
+
+#[test]
+fn it_is_linearizable_while_the_shortcuts_grow() {
+    for (stage, len) in STAGES {
+        let setup = move || {
+            let mut map = map(1, 3, u64::MAX);
+            map.extend((0..len).map(|key| (key, wide(0))));
+            map
+        };
+        let workload = Workload::new(
+            Sequential((0..len).map(|key| (key, 0)).collect()),
+            setup,
+            move |rng| match (rng.u64(len - 2..len + 4), rng.u8(..4)) {
+                (key, 0 | 1) => Op::Get(key),
+                (key, 2) => Op::TryInsert(key, rng.u32(..)),
+                (key, _) => Op::GetOrInsert(key, rng.u32(..)),
+            },
+            |map, op| match *op {
+                Op::Get(key) => map.get(&key).map(|value| value.0),
+                Op::TryInsert(key, value) => {
+                    map.try_insert(key, wide(value)).err().map(|no| no.current.0)
+                }
+                Op::GetOrInsert(key, value) => Some(map.get_or_insert_with(key, || wide(value)).0),
+            },
+        );
+        let scenario = workload.scenario(&format!("InsertOnlyMap, {stage}"), 3).rounds(3);
+        scenario.stall(6).schedules(100).bound(1500).bound_for("Get", 40).run();
+    }
+}
+
+/// Rivals never run out of new keys, which all want the same line of shortcuts and the same tag.
+#[test]
+fn steps_are_bounded_while_rivals_crowd_one_line() {
+    for (stage, len) in [("crowding a first table", 37), ("crowding a copy", 85)] {
+        let setup = move || {
+            let (mut map, drops) = (map(1, 8, u64::MAX), Drops::new());
+            map.extend((0..len).map(|n| (n << 16, wide(drops.track(n << 16)))));
+            (map, drops)
+        };
+        Scenario::new(&format!("InsertOnlyMap, {stage}"), setup)
+            .threads(2, move |(map, drops), turn| {
+                let (new, old) = ((turn.unique() + len) << 16, turn.rng().u64(..len) << 16);
+                assert!(
+                    turn.op("try_insert", || map.try_insert(new, wide(drops.track(new))).is_ok())
+                );
+                let keys = [new, old, 1 << 15];
+                let mut found = map.get_many(&keys).map(|found| found.map(|value| *value.0));
+                assert_eq!(turn.op("get_many", || found.next()), Some(Some(new)));
+                assert_eq!(turn.op("get", || found.next()), Some(Some(old)));
+                assert_eq!(turn.op("get", || found.next()), Some(None));
+            })
+            .stall(4)
+            .burst(1)
+            .schedules(40)
+            .bound_for("try_insert", 200 + COPYING)
+            // The root, and at most 9 levels.
+            .bound_for("get", SHORTCUTS + 10)
+            .bound_for("get_many", SHORTCUTS + 10 + 3 * 6)
+            .check(|(map, drops)| {
+                assert_eq!((map.len(), map.iter().count()), (drops.live(), drops.live()));
+                drop(map);
+                drops.assert_all_dropped();
+            })
+            .run();
+    }
 }

@@ -28,10 +28,14 @@ use crate::collection::{Pair, map_traits};
 /// share a link go into a deeper array of 2<sup>expansion rate</sup> links, 8 by default. Nothing is
 /// ever rehashed or moved, so the capacity is no limit: too small a one costs a step for each level.
 ///
+/// Most lookups of a present key skip the tree, through a flat table of shortcuts that grows with the
+/// map. Insertions and lookups of absent keys always walk it, so a capacity speeds those up the most.
+///
 /// # Progress
 ///
-/// Every method is wait-free, except the constructors. A lookup reads one link on each of at most
-/// 1 + [`max_depth`](Self::max_depth) levels, and an insertion tries at most two exchanges on each.
+/// Every method is wait-free, except the constructors. A lookup tries at most 48 shortcuts, and then
+/// reads one link on each of at most 1 + [`max_depth`](Self::max_depth) levels. An insertion tries at
+/// most two exchanges on each level, and copies at most 96 shortcuts to a larger table.
 /// Keys whose hashes are equal in all 64 bits add a step each; for an insertion, that includes those
 /// that rivals add meanwhile. The operations on one key are linearizable.
 ///

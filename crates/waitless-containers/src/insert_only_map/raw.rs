@@ -117,3 +117,35 @@ impl<K, V> Iterator for Entries<K, V> {
         self.drain.size_hint()
     }
 }
+
+#[cfg(all(test, not(any(waitless_loom, miri))))]
+mod tests {
+    use super::*;
+    use crate::trie::Shape;
+
+    /// The percentage of the keys below `len` that the first guess finds.
+    fn guessed(raw: &Raw<u64, ()>, len: u64, hash: fn(u64) -> u64) -> u64 {
+        // SAFETY: a table leads only to linked entries.
+        let key_of = |place: Place<(u64, ())>| unsafe { place.item().as_ref().get().0 };
+        let right = (0..len).filter(|&key| raw.guess(hash(key)).map(key_of) == Some(key));
+        right.count() as u64 * 100 / len
+    }
+
+    /// A map with no shortcuts at all would pass every other test.
+    #[test]
+    fn insertions_and_lookups_both_fill_a_new_table() {
+        let mixed = |key| fastrand::Rng::with_seed(key).u64(..);
+        let narrow = |key| fastrand::Rng::with_seed(key).u32(..).into();
+        for hash in [mixed, narrow, |key| key] as [fn(u64) -> u64; 3] {
+            let raw = Raw::new(Trie::new(Shape { root_bits: 8, array_bits: 3 }, Heap));
+            let add = |key| assert!(raw.insert(hash(key), (key, ())).is_ok());
+            // Tables are replaced just after 4,608 and 9,216 entries.
+            (0..5500).for_each(add);
+            assert!(guessed(&raw, 5500, hash) >= 95);
+            (5500..9250).for_each(add);
+            assert!(guessed(&raw, 9250, hash) <= 10);
+            assert!((0..9250).all(|key| raw.find(hash(key), |&stored| stored == key).is_some()));
+            assert!(guessed(&raw, 9250, hash) >= 95);
+        }
+    }
+}
