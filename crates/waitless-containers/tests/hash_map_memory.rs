@@ -83,6 +83,15 @@ fn an_empty_map_takes_at_most_256_bytes() {
 }
 
 #[test]
+fn an_insert_only_map_of_one_entry_takes_under_8_kib() {
+    let _meter = Meter::start();
+    let (_map, usage) =
+        ALLOCATOR.measure_thread(|| waitless_containers::InsertOnlyMap::from([(0_u64, 0_u64)]));
+    println!("one entry: {} bytes", usage.live);
+    assert!(usage.live < 8 << 10, "{usage:?}");
+}
+
+#[test]
 fn a_million_entries_take_at_most_64_bytes_each() {
     let _meter = Meter::start();
     let (map, usage) = ALLOCATOR.measure_thread(|| filled(1_000_000));

@@ -38,8 +38,8 @@ impl<T> Clone for Place<T> {
 impl<T> Copy for Place<T> {}
 
 impl<T> Place<T> {
-    /// The items in a block: a power of two, which fill about a kilobyte.
-    pub(super) const LEN: usize = match 1024_usize.checked_div(size_of::<T>()) {
+    /// The items in a block: a power of two, which fill about half a kilobyte.
+    pub(super) const LEN: usize = match 512_usize.checked_div(size_of::<T>()) {
         Some(0) => 1,
         Some(fit @ 1..64) => 1 << fit.ilog2(),
         _ => 64,
