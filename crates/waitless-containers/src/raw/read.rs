@@ -22,20 +22,30 @@ impl<K, V> RawMap<K, V> {
             Ok(found) => found.map(Held::lend),
             Err(Lost) => {
                 std::hint::cold_path();
-                self.find(hash, is_it).map(Held::lend)
+                self.find_sharing(hash, is_it, true).map(Held::lend)
             }
         }
     }
 
+    /// The first step of a longer operation, which does its share of a resize later.
+    pub(super) fn find(&self, hash: ShortHash, is_it: impl Fn(&K) -> bool) -> Option<Held<K, V>> {
+        self.find_sharing(hash, is_it, false)
+    }
+
     /// [`get`](Self::get), without the quick attempt.
     #[inline(never)]
-    pub(super) fn find(&self, hash: ShortHash, is_it: impl Fn(&K) -> bool) -> Option<Held<K, V>> {
+    fn find_sharing(
+        &self,
+        hash: ShortHash,
+        is_it: impl Fn(&K) -> bool,
+        shares: bool,
+    ) -> Option<Held<K, V>> {
         if self.is_bare() {
             return None;
         }
         // Readers finish a migration too, or a map that is no longer written would stay split.
         let share = |spot: Spot<'_, K, V>| {
-            if self.load_root() != spot.table.as_ptr() {
+            if shares && self.load_root() != spot.table.as_ptr() {
                 self.advance();
             }
             Ok(())
