@@ -122,7 +122,9 @@ fn memory_is_flat_while_fresh_keys_pass_through_a_window() {
     });
     println!("{FRESH_KEYS} fresh keys, peak of each tenth: {peaks:?}");
     assert!(peaks.iter().all(|&peak| peak <= WINDOW_BYTES), "{peaks:?}");
-    assert!(peaks[9] <= peaks[1] + peaks[1] / 10, "{peaks:?}");
+    // A batch follows the writer's speed, up to 511 entries in a map of this size. A leak of a byte
+    // for each key would be ten times as much.
+    assert!(peaks[9] <= peaks[1] + (32 << 10), "{peaks:?}");
 }
 
 #[test]

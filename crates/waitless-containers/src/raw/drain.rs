@@ -39,7 +39,7 @@ impl<K, V> RawMap<K, V> {
     pub(crate) fn drain(&mut self) -> Drain<K, V> {
         self.entries.reset();
         self.groups.reset();
-        self.rare.reset();
+        drop(std::mem::take(&mut self.rare));
         self.forget_census();
         // ORDERING: none is needed under `&mut`.
         let table = NonNull::new(self.root.swap(ptr::null_mut(), Ordering::Relaxed));

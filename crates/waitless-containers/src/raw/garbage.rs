@@ -9,8 +9,11 @@
 //! | `groups` | groups | anybody | by each thread |
 //! | `rare` | tables and censuses | anybody | in common, so that any writer goes on freeing a table |
 
+use std::ptr::{self, NonNull};
+
 use waitless_reclaim::hp::Retired;
-use waitless_reclaim::hp::parts::{Limits, Writer};
+use waitless_reclaim::hp::parts::{Limits, List, Writer};
+use waitless_reclaim::sync::{AtomicPtr, Ordering};
 use waitless_reclaim::thread::Thread;
 
 use super::RawMap;
@@ -21,6 +24,7 @@ use super::hash::ShortHash;
 use super::table::TableRef;
 use super::tally::Tally;
 use super::word::Word;
+use crate::memory::get_or_install;
 
 /// How many bytes of entries and of groups the smallest map keeps for each busy writer.
 const LEAST_ROOM: (usize, usize) = (6 << 10, 2 << 10);
@@ -31,6 +35,33 @@ const MOST_ROOM: usize = 1 << 20;
 pub(super) struct Author<'a, K, V> {
     pub(super) me: &'a Thread,
     pub(super) list: Writer<'a, Entry<K, V>, Tally>,
+}
+
+/// A list that is made on first use, which in a map that stays small never comes.
+#[derive(Default)]
+pub(super) struct Rare(AtomicPtr<List<Retired>>);
+
+impl Rare {
+    pub(super) fn get(&self) -> Option<&List<Retired>> {
+        // ORDERING: Acquire pairs with the Release in `memory::install`.
+        // SAFETY: it lasts as long as we do.
+        unsafe { self.0.load(Ordering::Acquire).as_ref() }
+    }
+
+    fn get_or_make(&self) -> &List<Retired> {
+        let make = || Box::into_raw(Box::new(List::sparse()));
+        // SAFETY: one that lost the race was never shared, and the winner lasts as long as we do.
+        unsafe { &*get_or_install(&self.0, make, |lost| drop(Box::from_raw(lost))) }
+    }
+}
+
+impl Drop for Rare {
+    fn drop(&mut self) {
+        // ORDERING: none is needed under `&mut`.
+        let list = NonNull::new(self.0.swap(ptr::null_mut(), Ordering::Relaxed));
+        // SAFETY: it was boxed, and nothing borrows it any more.
+        drop(list.map(|list| unsafe { Box::from_raw(list.as_ptr()) }));
+    }
 }
 
 impl<K, V> RawMap<K, V> {
@@ -84,7 +115,7 @@ impl<K, V> RawMap<K, V> {
     /// The caller's own exchange must have unlinked it from this map.
     pub(super) unsafe fn retire_rare(&self, me: &Thread, object: Retired) {
         // SAFETY: the caller's promise. The map's own list outlives every reader.
-        unsafe { self.rare.visitor(me).retire(object, || Limits::NONE) };
+        unsafe { self.rare.get_or_make().visitor(me).retire(object, || Limits::NONE) };
     }
 
     /// Brings the table to the size that its entries need, and frees all that nothing holds.
@@ -92,6 +123,6 @@ impl<K, V> RawMap<K, V> {
         self.finish_resizing();
         self.entries.reclaim();
         self.groups.reclaim();
-        self.rare.reclaim();
+        self.rare.get().into_iter().for_each(List::reclaim);
     }
 }

@@ -43,6 +43,7 @@ use waitless_reclaim::sync::{AtomicPtr, AtomicUsize};
 use self::census::Census;
 pub(crate) use self::drain::Drain;
 use self::entry::Entry;
+use self::garbage::Rare;
 pub(crate) use self::hash::ShortHash;
 pub(crate) use self::held::{Counted, Held, Lent};
 pub(crate) use self::modify::{Decision, Written};
@@ -71,7 +72,7 @@ pub(crate) struct RawMap<K, V> {
     /// See [`garbage`] for these three.
     entries: List<Entry<K, V>, Tally>,
     groups: List<Retired>,
-    rare: List<Retired>,
+    rare: Rare,
     /// At least how many tallies have been used. Each is counted before it changes.
     writers: AtomicUsize,
     census: AtomicPtr<Census>,
@@ -111,7 +112,7 @@ impl<K, V> RawMap<K, V> {
             garbage_limit: garbage_limit.try_into().unwrap_or(u32::MAX),
             entries: List::new(garbage_limit),
             groups: List::new(usize::MAX),
-            rare: List::sparse(),
+            rare: Rare::default(),
             writers: AtomicUsize::new(0),
             census: AtomicPtr::default(),
             owns: PhantomData,

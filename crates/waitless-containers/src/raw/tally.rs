@@ -153,7 +153,7 @@ impl<K, V> RawMap<K, V> {
                 // A thread that has only added keys since last time has had no occasion to drop any.
                 let only_added = share.wrapping_sub(tally.nudged.get()) == NUDGE_EVERY;
                 tally.nudged.set(share);
-                self.rare.visitor(me).nudge(Limits::NONE);
+                self.rare.get().inspect(|rare| rare.visitor(me).nudge(Limits::NONE));
                 if only_added {
                     list.nudge(Self::entry_limits(table.lines()));
                 }
