@@ -36,7 +36,7 @@ const TEND_EVERY: usize = if cfg!(waitless_loom) { 1 } else { 8 };
 const COPY_LINES: usize = if cfg!(waitless_loom) { 1 } else { 8 };
 
 /// A map with fewer entries has no table.
-const FEWEST: usize = if cfg!(waitless_loom) { 0 } else { 32 };
+const FEWEST: usize = if cfg!(waitless_loom) { 1 } else { 32 };
 
 /// Every table of one map. It owns no entry, and touches none when it is dropped.
 pub(super) struct Shortcuts<T> {
@@ -62,7 +62,7 @@ impl<T> Shortcuts<T> {
     /// Does a new entry's share of the table's growth. The first table has room for `expected` entries.
     #[inline]
     pub(super) fn tend(&self, new: Place<T>, expected: usize) {
-        if new.number % TEND_EVERY == TEND_EVERY - 1 {
+        if (new.number + 1).is_multiple_of(TEND_EVERY) {
             // The numbers start with the second block, and stand in for a count of the entries.
             self.grow(new.number + 1 - Place::<T>::LEN, expected);
         }
