@@ -105,3 +105,10 @@ fn a_request_leaves_a_strangers_descriptor_alone() {
     assert!(panic::catch_unwind(free_another).is_err());
     drops.assert_all_dropped();
 }
+
+#[test]
+fn a_map_can_move_into_catch_unwind() {
+    fn movable<T: panic::UnwindSafe>() {}
+    movable::<HashMap<String, std::cell::Cell<u8>>>();
+    movable::<waitless_containers::HashSet<String>>();
+}

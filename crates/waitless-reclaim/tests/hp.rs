@@ -373,3 +373,9 @@ fn hooks_refuse_count_and_keep() {
         }
     });
 }
+
+#[test]
+fn garbage_can_move_into_catch_unwind() {
+    let garbage = waitless_reclaim::hp::Garbage::new();
+    assert!(std::panic::catch_unwind(move || drop(garbage)).is_ok());
+}

@@ -33,7 +33,7 @@ mod word;
 mod write;
 
 use std::marker::PhantomData;
-use std::panic::RefUnwindSafe;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use waitless_reclaim::hp::parts::List;
 use waitless_reclaim::hp::{self, Retired};
@@ -87,6 +87,7 @@ unsafe impl<K: Send + Sync, V: Send + Sync> Sync for RawMap<K, V> {}
 
 /// A panic in the user's code leaves every operation either done or not begun.
 impl<K: RefUnwindSafe, V: RefUnwindSafe> RefUnwindSafe for RawMap<K, V> {}
+impl<K: UnwindSafe, V: UnwindSafe> UnwindSafe for RawMap<K, V> {}
 
 impl<K, V> RawMap<K, V> {
     /// A map that holds `capacity` entries without growing, and never shrinks below that.

@@ -1,6 +1,7 @@
 //! The retired objects that a structure owns.
 
 use std::fmt;
+use std::panic::UnwindSafe;
 
 use super::Retired;
 use super::list::{Limits, List};
@@ -11,6 +12,9 @@ use crate::thread::Thread;
 /// structure's thread ever runs their destructors.
 #[doc(alias = "ElementList")]
 pub struct Garbage(List<Retired>);
+
+/// A destructor's panic is contained, and leaves the list whole.
+impl UnwindSafe for Garbage {}
 
 impl Garbage {
     crate::const_fn! {
