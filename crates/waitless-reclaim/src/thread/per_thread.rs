@@ -83,9 +83,19 @@ impl<T> Found<'_, T> {
 }
 
 /// A `T` for each seat, made on the seat's first use.
+///
+/// It is invariant, since a shared table takes entries in:
+///
+/// ```compile_fail
+/// use waitless_reclaim::thread::PerThread;
+///
+/// fn shorten<'a>(table: &'a PerThread<&'static str>) -> &'a PerThread<&'a str> {
+///     table
+/// }
+/// ```
 pub struct PerThread<T> {
     root: [Link; 4],
-    owns: PhantomData<T>,
+    owns: PhantomData<(T, fn(T))>,
 }
 
 // SAFETY: one thread makes an entry, all may read it, and another may drop it.
