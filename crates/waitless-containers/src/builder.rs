@@ -58,7 +58,7 @@ impl<M, S> Builder<M, S> {
         Builder { capacity, expansion_rate, garbage_limit, hasher, builds: PhantomData }
     }
 
-    /// Makes room for this many entries at the start. The map never shrinks below it.
+    /// Makes room for this many entries at the start. The map does not shrink below it by itself.
     pub fn capacity(self, capacity: usize) -> Self {
         Self { capacity, ..self }
     }

@@ -6,7 +6,7 @@ mod common;
 use common::Masked;
 use loom::sync::Arc;
 use loom::thread;
-use waitless_containers::hash_map::HashMap;
+use waitless_containers::hash_map::{HashMap, Ref};
 use waitless_reclaim::sync::force_slow_path;
 use waitless_testkit::{Drops, Tracked};
 
@@ -159,4 +159,31 @@ fn updates_share_one_key() {
         world.map.reclaim();
     }
     race((SPREAD, 1, 1), increment, increment, |world, (), ()| assert_eq!(world.get(0), Some(2)));
+}
+
+#[test]
+fn either_a_change_in_place_or_try_remove_if_wins() {
+    use loom::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+    let mut model = loom::model::Builder::new();
+    model.preemption_bound = Some(2);
+    model.check(|| {
+        let map = Arc::new(HashMap::with_hasher(Masked(SPREAD)));
+        map.insert(0_u64, AtomicBool::new(false));
+        let shared = map.clone();
+        let changer =
+            thread::spawn(move || shared.access(&0).map(|it| it.store(true, Relaxed)).is_some());
+        let removed = map.try_remove_if(&0, |_, changed| !changed.load(Relaxed)).is_ok();
+        assert_ne!(removed, changer.join().unwrap());
+    });
+}
+
+#[test]
+fn a_clone_of_a_ref_outlasts_reclamation() {
+    race(
+        (SPREAD, 1, 2),
+        |world| (world.remove(0), world.map.reclaim()).0,
+        |world| world.map.get(&0).map(|first| Ref::clone(&first)).map(|second| **second),
+        |_, removed, seen| assert!(removed == Some(0) && matches!(seen, None | Some(0))),
+    );
 }

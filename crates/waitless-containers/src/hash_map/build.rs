@@ -10,7 +10,8 @@ impl<K, V> HashMap<K, V> {
         Self::builder().build()
     }
 
-    /// An empty map with room for `capacity` entries, below which it never shrinks.
+    /// An empty map with room for `capacity` entries, which it keeps until
+    /// [`shrink_to_fit`](Self::shrink_to_fit).
     ///
     /// # Panics
     ///

@@ -2,8 +2,11 @@
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
 use std::ops::Deref;
+use std::ptr::{self, NonNull};
 
+use super::Mapped;
 use crate::raw::{Counted, Held, Lent};
 
 /// An entry of a [`HashMap`](super::HashMap), which derefs to its value.
@@ -11,6 +14,8 @@ use crate::raw::{Counted, Held, Lent};
 /// It keeps this one entry alive, even after the entry is replaced or removed, and holds up nothing
 /// else: no writer, no resize and no other garbage. A thread may hold any number, and may send one
 /// to another thread. Everything here is wait-free.
+///
+/// [`clone`](Self::clone) and [`map`](Self::map) are not methods, so `entry.clone()` clones the value.
 pub struct Ref<'a, K, V> {
     pub(super) held: Lent<K, V>,
     map: PhantomData<&'a (K, V)>,
@@ -18,9 +23,10 @@ pub struct Ref<'a, K, V> {
 
 /// An entry of a [`HashMap`](super::HashMap) that is marked as in use, and derefs to its value.
 ///
-/// While it exists, [`try_remove`](super::HashMap::try_remove) refuses the entry, so a change made
-/// through the value's own atomics is not lost to an eviction. Only `try_remove` yields to it: after
-/// `insert`, `update` or `remove`, it goes on seeing the old value.
+/// While it exists, [`try_remove`](super::HashMap::try_remove) and
+/// [`try_remove_if`](super::HashMap::try_remove_if) refuse the entry, so a change made through the
+/// value's own atomics or lock is not lost to an eviction. Only those two yield to it: after `insert`,
+/// `update`, `remove`, `remove_if`, `retain` or `clear`, it goes on seeing the old value.
 ///
 /// It costs a count in the entry and no hazard slot, which suits holding many for long, or across
 /// `.await`. Everything here is wait-free.
@@ -80,11 +86,59 @@ macro_rules! guard {
     };
 }
 
-impl<K, V> Ref<'_, K, V> {
+impl<'a, K, V> Ref<'a, K, V> {
     /// As for `new`.
     #[inline(always)]
     pub(super) fn lent(held: Lent<K, V>) -> Self {
         Self { held, map: PhantomData }
+    }
+
+    /// Another `Ref` to the same entry, even if that has left the map. The first one allocates.
+    #[expect(clippy::should_implement_trait, reason = "the trait would hide that of `V`")]
+    pub fn clone(this: &Self) -> Self {
+        Self::lent(this.held.share())
+    }
+
+    /// Narrows it to a part of the value.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use waitless_containers::hash_map::{HashMap, Ref};
+    ///
+    /// let people = HashMap::from([(1, (String::from("ada"), 36))]);
+    /// let name = Ref::map(people.get(&1).unwrap(), |(name, _)| name.as_str());
+    /// people.clear();
+    /// assert_eq!(&*name, "ada");
+    /// ```
+    pub fn map<U: ?Sized>(this: Self, part: impl FnOnce(&V) -> &U) -> Mapped<'a, U> {
+        let narrowed = Self::narrow(this, |_, value| Some(part(value)));
+        narrowed.unwrap_or_else(|_| unreachable!("there is a part"))
+    }
+
+    /// Narrows it, if the value has such a part.
+    ///
+    /// # Errors
+    ///
+    /// If `part` gives `None`: the `Ref` comes back.
+    pub fn try_map<U: ?Sized>(
+        this: Self,
+        part: impl FnOnce(&V) -> Option<&U>,
+    ) -> Result<Mapped<'a, U>, Self> {
+        Self::narrow(this, |_, value| part(value))
+    }
+
+    pub(crate) fn narrow<U: ?Sized>(
+        this: Self,
+        part: impl for<'e> FnOnce(&'e K, &'e V) -> Option<&'e U>,
+    ) -> Result<Mapped<'a, U>, Self> {
+        let Some(part) = part(this.key(), this.value()).map(NonNull::from) else {
+            return Err(this);
+        };
+        // SAFETY: `this` is not dropped, so the hold has one owner. It keeps what the part is from.
+        Ok(unsafe {
+            Mapped::from_parts(part, ptr::read(&ManuallyDrop::new(this).held).into_hold())
+        })
     }
 }
 

@@ -5,7 +5,7 @@ use std::iter::FusedIterator;
 use std::ops::Deref;
 
 use super::{HashMap, Ref};
-use crate::raw::{Drain, RawMap, Walk};
+use crate::raw::{Drain, RawMap, Walk, WalkMut};
 
 /// The entries of a map, from [`HashMap::iter`].
 pub struct Iter<'a, K, V>(Walk<'a, K, V>);
@@ -27,6 +27,29 @@ impl<'a, K, V> Iterator for Iter<'a, K, V> {
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
         self.0.next().map(Ref::new)
+    }
+}
+
+/// The keys of a map with their values to change, from [`HashMap::iter_mut`].
+pub struct IterMut<'a, K, V>(WalkMut<'a, K, V>);
+
+// SAFETY: it stands for a `&K` and a `&mut V` of each entry, and runs no code of theirs.
+unsafe impl<K: Sync, V: Send> Send for IterMut<'_, K, V> {}
+// SAFETY: a shared one can do nothing.
+unsafe impl<K, V> Sync for IterMut<'_, K, V> {}
+
+impl<'a, K, V> IterMut<'a, K, V> {
+    pub(super) fn new(map: &'a mut RawMap<K, V>) -> Self {
+        Self(WalkMut::new(map))
+    }
+}
+
+impl<'a, K, V> Iterator for IterMut<'a, K, V> {
+    type Item = (&'a K, &'a mut V);
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        self.0.next()
     }
 }
 
@@ -86,7 +109,7 @@ macro_rules! opaque_and_fused {
     )*};
 }
 
-opaque_and_fused!(Iter<'_, K, V>, Keys<'_, K, V>, IntoIter<K, V>);
+opaque_and_fused!(Iter<'_, K, V>, IterMut<'_, K, V>, Keys<'_, K, V>, IntoIter<K, V>);
 
 impl<'a, K, V, S> IntoIterator for &'a HashMap<K, V, S> {
     type Item = Ref<'a, K, V>;
@@ -94,6 +117,15 @@ impl<'a, K, V, S> IntoIterator for &'a HashMap<K, V, S> {
 
     fn into_iter(self) -> Self::IntoIter {
         self.iter()
+    }
+}
+
+impl<'a, K, V, S> IntoIterator for &'a mut HashMap<K, V, S> {
+    type Item = (&'a K, &'a mut V);
+    type IntoIter = IterMut<'a, K, V>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter_mut()
     }
 }
 

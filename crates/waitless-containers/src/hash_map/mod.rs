@@ -1,6 +1,8 @@
 //! A wait-free hash map.
 
+mod access;
 mod build;
+mod exclusive;
 mod guards;
 mod iter;
 mod many;
@@ -8,6 +10,7 @@ mod modify;
 #[cfg(feature = "rayon")]
 mod rayon;
 mod results;
+mod room;
 #[cfg(feature = "serde")]
 mod serde;
 mod traits;
@@ -15,14 +18,15 @@ mod traits;
 use std::hash::{BuildHasher, Hash};
 
 use equivalent::Equivalent;
+pub use waitless_reclaim::hp::Mapped;
 
 pub use self::guards::{Accessor, Ref};
-pub use self::iter::{IntoIter, Iter, KeyRef, Keys};
+pub use self::iter::{IntoIter, Iter, IterMut, KeyRef, Keys};
 #[cfg(feature = "rayon")]
 pub use self::rayon::ParIter;
 pub use self::results::{Change, Computed, OccupiedError, TryRemoveError};
 use crate::RandomState;
-use crate::raw::{RawMap, Refusal, ShortHash};
+use crate::raw::{RawMap, ShortHash};
 
 /// A hash map in which no thread ever waits for another, or is starved by one.
 ///
@@ -87,11 +91,6 @@ impl<K, V, S> HashMap<K, V, S> {
     /// Whether [`len`](Self::len) is zero, so never while some entry is present throughout. Wait-free.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
-    }
-
-    /// How many entries fit before the table next grows. Lock-free.
-    pub fn capacity(&self) -> usize {
-        self.raw.capacity()
     }
 
     /// The hasher.
@@ -211,6 +210,45 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
         }
     }
 
+    /// The entry of `key`, which gets `value` if there is none. Wait-free.
+    #[inline]
+    #[doc(alias = "or_insert")]
+    pub fn get_or_insert(&self, key: K, value: V) -> Ref<'_, K, V> {
+        self.get_or_insert_with(key, || value)
+    }
+
+    /// The entry of `key`, which gets the default value if there is none. Wait-free.
+    #[inline]
+    #[doc(alias = "or_default")]
+    pub fn get_or_default(&self, key: K) -> Ref<'_, K, V>
+    where
+        V: Default,
+    {
+        self.get_or_insert_with(key, V::default)
+    }
+
+    /// [`get_or_insert_with`](Self::get_or_insert_with), which makes an owned key only if there is no
+    /// entry. Wait-free.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let lengths = waitless_containers::HashMap::<String, usize>::new();
+    /// assert_eq!(*lengths.get_or_insert_borrowed("ada", || 3), 3);
+    /// assert_eq!(*lengths.get_or_insert_borrowed("ada", || unreachable!()), 3);
+    /// ```
+    #[inline]
+    #[doc(alias = "entry_ref")]
+    pub fn get_or_insert_borrowed<Q>(&self, key: &Q, create: impl FnOnce() -> V) -> Ref<'_, K, V>
+    where
+        Q: Hash + Equivalent<K> + ToOwned<Owned: Into<K>> + ?Sized,
+    {
+        self.get(key).unwrap_or_else(|| {
+            let key: K = key.to_owned().into();
+            self.insert_or_get(self.hash(&key), key, create())
+        })
+    }
+
     #[inline(never)]
     fn insert_or_get(&self, hash: ShortHash, key: K, value: V) -> Ref<'_, K, V> {
         Ref::new(self.raw.try_insert(hash, key, value).unwrap_or_else(|(winner, _ours)| winner))
@@ -220,52 +258,6 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
     #[inline]
     pub fn remove<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<Ref<'_, K, V>> {
         self.raw.remove(self.hash(key), move |other| key.equivalent(other)).map(Ref::new)
-    }
-
-    /// The entry of `key`, marked as in use so that [`try_remove`](Self::try_remove) refuses it.
-    /// Wait-free.
-    ///
-    /// # Panics
-    ///
-    /// If the entry already has 50 million accessors. Once it has had some 4,000 at a time, less one
-    /// for each thread, a [`Ref`] that was taken before then may count as 4,096 accessors.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
-    /// use waitless_containers::hash_map::{HashMap, TryRemoveError};
-    ///
-    /// let hits = HashMap::new();
-    /// hits.insert("home", AtomicU32::new(0));
-    /// let home = hits.access("home").unwrap();
-    /// home.fetch_add(1, Relaxed);
-    /// assert_eq!(hits.try_remove("home").unwrap_err(), TryRemoveError::InUse);
-    /// drop(home);
-    /// assert_eq!(hits.try_remove("home")?.load(Relaxed), 1);
-    /// # Ok::<(), TryRemoveError>(())
-    /// ```
-    #[doc(alias = "at")]
-    pub fn access<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<Accessor<'_, K, V>> {
-        self.raw.access(self.hash(key), |other| key.equivalent(other)).map(Accessor::new)
-    }
-
-    /// Removes the entry of `key` unless an [`Accessor`] holds it, and returns it. Wait-free. It
-    /// always goes through helping, which makes it several times slower than [`remove`](Self::remove).
-    ///
-    /// # Errors
-    ///
-    /// [`TryRemoveError::Absent`] or [`TryRemoveError::InUse`].
-    pub fn try_remove<Q: Hash + Equivalent<K> + ?Sized>(
-        &self,
-        key: &Q,
-    ) -> Result<Ref<'_, K, V>, TryRemoveError> {
-        self.raw.try_remove(self.hash(key), |other| key.equivalent(other)).map(Ref::new).map_err(
-            |refusal| match refusal {
-                Refusal::Absent => TryRemoveError::Absent,
-                Refusal::InUse => TryRemoveError::InUse,
-            },
-        )
     }
 
     /// Where `key` lives at present, for diagnosis. Lock-free.

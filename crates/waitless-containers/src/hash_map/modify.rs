@@ -1,5 +1,6 @@
 //! The operations that run a closure of the caller's, which no other thread can help with.
 
+use std::cell::Cell;
 use std::hash::{BuildHasher, Hash};
 
 use equivalent::Equivalent;
@@ -34,8 +35,45 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
             None,
             |other, _| key.equivalent(other),
             |entry| entry.map_or(Decision::Keep, |entry| Decision::Set(update(entry.value()))),
+            drop,
         );
         if let Written::Set { new, .. } = written { Some(Ref::new(new)) } else { None }
+    }
+
+    /// Replaces the value of `key` with what `update` makes of it, or inserts `value` if there is none,
+    /// atomically. It returns the new entry.
+    ///
+    /// # Progress
+    ///
+    /// Lock-free: `update` runs again whenever another writer gets in first.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let hits = waitless_containers::HashMap::new();
+    /// assert_eq!(*hits.update_or_insert("home", |count| count + 1, 1), 1);
+    /// assert_eq!(*hits.update_or_insert("home", |count| count + 1, 1), 2);
+    /// ```
+    #[doc(alias = "and_modify")]
+    pub fn update_or_insert(
+        &self,
+        key: K,
+        mut update: impl FnMut(&V) -> V,
+        value: V,
+    ) -> Ref<'_, K, V> {
+        let first = Cell::new(Some(value));
+        let written = self.raw.modify(
+            self.hash(&key),
+            Some(key),
+            |other, ours| Some(other) == ours,
+            |entry| {
+                let value = entry.map(|entry| update(entry.value())).or_else(|| first.take());
+                Decision::Set(value.expect("a value that was not inserted comes back"))
+            },
+            |value| first.set(Some(value)),
+        );
+        let Written::Set { new, .. } = written else { unreachable!("it always sets a value") };
+        Ref::new(new)
     }
 
     /// Inserts, replaces, removes or keeps the entry of `key`, atomically, as `compute` decides from
@@ -70,6 +108,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
                 Change::Set(value) => Decision::Set(value),
                 Change::Remove => Decision::Remove,
             },
+            drop,
         );
         match written {
             Written::Kept(entry) => Computed::Unchanged(entry.map(Ref::new)),
@@ -82,6 +121,10 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
     }
 
     /// Removes the entry of `key` if `condition` holds for it, atomically, and returns it.
+    ///
+    /// It does not yield to an [`Accessor`](super::Accessor), nor see a change that is made in place
+    /// after `condition` has looked. For values that change in place, use
+    /// [`try_remove_if`](Self::try_remove_if).
     ///
     /// # Progress
     ///
@@ -102,6 +145,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
                 let remove = entry.is_some_and(|entry| condition(entry.key(), entry.value()));
                 if remove { Decision::Remove } else { Decision::Keep }
             },
+            drop,
         );
         if let Written::Removed(old) = written { Some(Ref::new(old)) } else { None }
     }
@@ -110,6 +154,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
 impl<K: Eq, V, S> HashMap<K, V, S> {
     /// Removes the entries that `keep` rejects, one at a time. A value that replaces a rejected one
     /// in the meantime is judged afresh. It ends with [`reclaim`](Self::reclaim) if it rejects any.
+    ///
+    /// Like [`remove_if`](Self::remove_if), it can lose a change that is made in place meanwhile.
     ///
     /// # Progress
     ///
@@ -129,6 +175,7 @@ impl<K: Eq, V, S> HashMap<K, V, S> {
                         });
                         if rejected { Decision::Remove } else { Decision::Keep }
                     },
+                    drop,
                 );
             }
         }

@@ -3,6 +3,7 @@
 use std::{error, fmt};
 
 use super::Ref;
+use crate::raw::Refusal;
 
 /// [`try_insert`](super::HashMap::try_insert) found the key present.
 #[derive(Debug)]
@@ -22,16 +23,34 @@ impl<K, V> fmt::Display for OccupiedError<'_, K, V> {
 
 impl<K: fmt::Debug, V: fmt::Debug> error::Error for OccupiedError<'_, K, V> {}
 
-/// Why [`try_remove`](super::HashMap::try_remove) removed nothing.
+/// Why [`try_remove`](super::HashMap::try_remove) or
+/// [`try_remove_if`](super::HashMap::try_remove_if) removed nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, thiserror::Error)]
 #[non_exhaustive]
 pub enum TryRemoveError {
     /// The key is not in the map.
     #[error("the key is not in the map")]
     Absent,
-    /// An [`Accessor`](super::Accessor) holds its entry.
+    /// An [`Accessor`](super::Accessor) holds its entry, or has since the condition began.
     #[error("the entry is in use")]
     InUse,
+    /// The condition did not hold.
+    #[error("the entry does not meet the condition")]
+    Declined,
+    /// The key has another entry than the one that met the condition.
+    #[error("the entry has been replaced since it met the condition")]
+    Replaced,
+}
+
+impl TryRemoveError {
+    pub(super) fn of(refusal: Refusal) -> Self {
+        match refusal {
+            Refusal::Absent => Self::Absent,
+            Refusal::InUse => Self::InUse,
+            Refusal::Declined => Self::Declined,
+            Refusal::Replaced => Self::Replaced,
+        }
+    }
 }
 
 /// What the closure of [`compute`](super::HashMap::compute) wants done.

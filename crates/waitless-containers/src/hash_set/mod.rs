@@ -17,7 +17,8 @@ pub use self::iter::{IntoIter, Iter};
 #[cfg(feature = "rayon")]
 pub use self::rayon::ParIter;
 use crate::collection::{fill_traits, like_key};
-use crate::{HashMap, RandomState, hash_map};
+use crate::hash_map::Mapped;
+use crate::{CapacityError, HashMap, RandomState, hash_map};
 
 /// A hash set in which no thread ever waits for another, or is starved by one.
 ///
@@ -43,6 +44,32 @@ pub struct HashSet<T, S = RandomState> {
 /// An item of a [`HashSet`]. Like a map's [`Ref`](hash_map::Ref), it stays valid after the item is
 /// removed, and holds up nothing else. Everything here is wait-free.
 pub struct Ref<'a, T>(hash_map::Ref<'a, T, ()>);
+
+impl<'a, T> Ref<'a, T> {
+    /// Another `Ref` to the same item. It is not a method, so `item.clone()` clones the item.
+    #[expect(clippy::should_implement_trait, reason = "the trait would hide that of `T`")]
+    pub fn clone(this: &Self) -> Self {
+        Self(hash_map::Ref::clone(&this.0))
+    }
+
+    /// Narrows it to a part of the item.
+    pub fn map<U: ?Sized>(this: Self, part: impl FnOnce(&T) -> &U) -> Mapped<'a, U> {
+        Self::try_map(this, |item| Some(part(item)))
+            .unwrap_or_else(|_| unreachable!("there is a part"))
+    }
+
+    /// Narrows it, if the item has such a part.
+    ///
+    /// # Errors
+    ///
+    /// If `part` gives `None`: the `Ref` comes back.
+    pub fn try_map<U: ?Sized>(
+        this: Self,
+        part: impl FnOnce(&T) -> Option<&U>,
+    ) -> Result<Mapped<'a, U>, Self> {
+        hash_map::Ref::narrow(this.0, |item, ()| part(item)).map_err(Self)
+    }
+}
 
 impl<T> Deref for Ref<'_, T> {
     type Target = T;
@@ -76,6 +103,32 @@ impl<T, S> HashSet<T, S> {
     /// How many items fit before the table next grows. Lock-free.
     pub fn capacity(&self) -> usize {
         self.map.capacity()
+    }
+
+    /// Makes room for `additional` more items, as [`HashMap::reserve`] does. Wait-free, in steps that
+    /// grow with the table.
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_reserve`](Self::try_reserve) gives an error.
+    #[track_caller]
+    pub fn reserve(&self, additional: usize) {
+        self.map.reserve(additional);
+    }
+
+    /// [`reserve`](Self::reserve), for a caller that can do without the room.
+    ///
+    /// # Errors
+    ///
+    /// As for [`HashMap::try_reserve`].
+    pub fn try_reserve(&self, additional: usize) -> Result<(), CapacityError> {
+        self.map.try_reserve(additional)
+    }
+
+    /// Gives back all spare room, as [`HashMap::shrink_to_fit`] does. Wait-free, in steps that grow
+    /// with the table.
+    pub fn shrink_to_fit(&self) {
+        self.map.shrink_to_fit();
     }
 
     /// The hasher. Wait-free.
@@ -131,6 +184,16 @@ impl<T: Hash + Eq, S: BuildHasher> HashSet<T, S> {
         Ref(self.map.get_or_insert_with(item, || ()))
     }
 
+    /// [`get_or_insert`](Self::get_or_insert), which makes an owned item only if there is none.
+    /// Wait-free.
+    #[inline]
+    pub fn get_or_insert_borrowed<Q>(&self, item: &Q) -> Ref<'_, T>
+    where
+        Q: Hash + Equivalent<T> + ToOwned<Owned: Into<T>> + ?Sized,
+    {
+        Ref(self.map.get_or_insert_borrowed(item, || ()))
+    }
+
     /// Adds `item`, and returns the equal one that it replaces. Wait-free.
     pub fn replace(&self, item: T) -> Option<Ref<'_, T>> {
         self.map.insert(item, ()).map(Ref)
@@ -146,6 +209,19 @@ impl<T: Hash + Eq, S: BuildHasher> HashSet<T, S> {
     #[inline]
     pub fn take<Q: Hash + Equivalent<T> + ?Sized>(&self, item: &Q) -> Option<Ref<'_, T>> {
         self.map.remove(item).map(Ref)
+    }
+
+    /// Removes the item that equals `item` if `condition` holds for it, atomically, and returns it.
+    /// Lock-free: `condition` runs again whenever another writer gets in first.
+    pub fn remove_if<Q>(
+        &self,
+        item: &Q,
+        mut condition: impl FnMut(&T) -> bool,
+    ) -> Option<Ref<'_, T>>
+    where
+        Q: Hash + Equivalent<T> + ?Sized,
+    {
+        self.map.remove_if(item, |item, ()| condition(item)).map(Ref)
     }
 
     /// Removes the items that `keep` rejects, one at a time. Lock-free.

@@ -14,7 +14,7 @@ use std::{error, fmt};
 
 use equivalent::Equivalent;
 
-pub use self::iter::{IntoIter, Iter, Keys, Values};
+pub use self::iter::{IntoIter, Iter, IterMut, Keys, Values};
 pub use self::many::GetMany;
 use self::raw::Raw;
 #[cfg(feature = "rayon")]
@@ -84,6 +84,11 @@ impl<K, V, S> InsertOnlyMap<K, V, S> {
         Iter(self.raw.trie.iter())
     }
 
+    /// Every key, with its value to change. No other thread can be using the map, so it waits for none.
+    pub fn iter_mut(&mut self) -> IterMut<'_, K, V> {
+        IterMut::new(&mut self.raw)
+    }
+
     /// The keys, as [`iter`](Self::iter) finds them. Wait-free.
     pub fn keys(&self) -> Keys<'_, K, V> {
         Keys(self.iter())
@@ -114,6 +119,11 @@ impl<K: Hash + Eq, V, S: BuildHasher> InsertOnlyMap<K, V, S> {
     pub fn get_key_value<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<(&K, &V)> {
         let entry = self.raw.find(self.hasher.hash_one(key), |stored| key.equivalent(stored));
         entry.map(|(key, value)| (key, value))
+    }
+
+    /// The value of `key`, to change. No other thread can be using the map, so it waits for none.
+    pub fn get_mut<Q: Hash + Equivalent<K> + ?Sized>(&mut self, key: &Q) -> Option<&mut V> {
+        self.raw.find_mut(self.hasher.hash_one(key), |stored| key.equivalent(stored))
     }
 
     /// Whether `key` is present. Wait-free.
@@ -152,6 +162,33 @@ impl<K: Hash + Eq, V, S: BuildHasher> InsertOnlyMap<K, V, S> {
             Some((_, value)) => value,
             None => self.link(hash, key, create()).unwrap_or_else(|lost| lost.current),
         }
+    }
+
+    /// The value of `key`, which is `value` if there was none. Wait-free.
+    #[inline]
+    pub fn get_or_insert(&self, key: K, value: V) -> &V {
+        self.get_or_insert_with(key, || value)
+    }
+
+    /// The value of `key`, which is the default if there was none. Wait-free.
+    #[inline]
+    pub fn get_or_default(&self, key: K) -> &V
+    where
+        V: Default,
+    {
+        self.get_or_insert_with(key, V::default)
+    }
+
+    /// [`get_or_insert_with`](Self::get_or_insert_with), which makes an owned key only if there is no
+    /// entry. Wait-free.
+    #[inline]
+    pub fn get_or_insert_borrowed<Q>(&self, key: &Q, create: impl FnOnce() -> V) -> &V
+    where
+        Q: Hash + Equivalent<K> + ToOwned<Owned: Into<K>> + ?Sized,
+    {
+        self.get(key).unwrap_or_else(|| {
+            self.try_insert(key.to_owned().into(), create()).unwrap_or_else(|lost| lost.current)
+        })
     }
 
     /// The index of the link that leads to `key` in the array at `depth`, for diagnosis. It is `None`

@@ -61,6 +61,12 @@ impl<K, V> Raw<K, V> {
         self.shortcuts.table().inspect(|table| unsafe { table.note(hash, place) });
     }
 
+    pub(super) fn find_mut(&mut self, hash: u64, is_it: impl Fn(&K) -> bool) -> Option<&mut V> {
+        let entry = self.trie.find(hash, |entry| is_it(&entry.get().0))?;
+        // SAFETY: the map is borrowed by us alone.
+        Some(&mut unsafe { entry.get_mut() }.1)
+    }
+
     /// Starts to fetch the first memory that a lookup of `hash` will read.
     #[inline]
     pub(super) fn prefetch_line(&self, hash: u64) {

@@ -101,6 +101,15 @@ impl<T> Entry<T> {
         unsafe { self.0.item().as_ref().get() }
     }
 
+    /// # Safety
+    ///
+    /// Nothing else may use the item during `'a`, and the entry must last that long.
+    #[inline]
+    pub(super) unsafe fn get_mut<'a>(&self) -> &'a mut T {
+        // SAFETY: as in `get`; the caller's promise.
+        unsafe { self.0.item().as_mut().get_mut() }
+    }
+
     #[inline]
     pub(super) fn into_item(self) -> T {
         // SAFETY: as in `get`; we own the item, and are used up.

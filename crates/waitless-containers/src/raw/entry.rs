@@ -96,6 +96,13 @@ impl<K, V> Entry<K, V> {
         unsafe { &(*self.0.pointer::<Full<K, V>>()).value }
     }
 
+    /// Nothing else may use the value during `'a`.
+    #[inline]
+    pub(super) unsafe fn value_mut<'a>(self) -> &'a mut V {
+        // SAFETY: see the type; the caller's promise.
+        unsafe { (*self.0.pointer::<Full<K, V>>()).value.get_mut() }
+    }
+
     pub(super) unsafe fn has_accessors(self) -> bool {
         sync::seq_cst_gap();
         // ORDERING: SeqCst pairs with the increment in `Held::count`, and acquires from the

@@ -1,6 +1,7 @@
 //! The ways to keep a linked entry alive: held by a hazard, lent, or counted.
 
 use std::marker::PhantomData;
+use std::ptr::NonNull;
 
 use waitless_reclaim::hp::Hazard;
 use waitless_reclaim::hp::parts::Hold;
@@ -41,7 +42,7 @@ impl<'a, K, V> Peek<'a, K, V> {
     }
 
     pub(crate) fn is(&self, other: &Lent<K, V>) -> bool {
-        self.0.0 == other.entry.0
+        self.0.0 == other.entry().0
     }
 }
 
@@ -64,6 +65,11 @@ impl<K, V> Held<K, V> {
         unsafe { self.entry.key() }
     }
 
+    pub(super) fn value(&self) -> &V {
+        // SAFETY: the hazard protects it.
+        unsafe { self.entry.value().get() }
+    }
+
     #[inline(always)]
     pub(super) fn hash(&self) -> ShortHash {
         // SAFETY: the hazard protects it.
@@ -76,11 +82,11 @@ impl<K, V> Held<K, V> {
         let has_room = |state| state & (CROWDED | COUNTS) < COUNTS - RESERVED;
         // SAFETY: the hazard protects it, and `is_counted` looks at these bits.
         let hold = unsafe { self.hazard.into_hold(self.entry.state(), has_room) };
-        Lent { entry: self.entry, _hold: hold }
+        Lent { word: self.entry.0.non_null(), hold, lends: PhantomData }
     }
 
     /// A count that outlasts the hazard. A reclaimer reads hazards first, so it sees one or the other.
-    pub(crate) fn count(&self) -> Counted<K, V> {
+    pub(super) fn count(&self) -> Counted<K, V> {
         // SAFETY: the hazard protects it.
         let state = unsafe { self.entry.state() };
         // ORDERING: SeqCst pairs with the load in `has_accessors`.
@@ -101,26 +107,41 @@ impl<K, V> Held<K, V> {
 
 /// An entry that a `Ref` keeps alive. It must not be used or dropped once its map is gone.
 pub(crate) struct Lent<K, V> {
-    entry: Entry<K, V>,
-    _hold: Hold,
+    /// The entry's word, in a form that lets an `Option` of this take no more room.
+    word: NonNull<u8>,
+    hold: Hold,
+    lends: PhantomData<Entry<K, V>>,
 }
 
 impl<K, V> Lent<K, V> {
     #[inline(always)]
+    fn entry(&self) -> Entry<K, V> {
+        Entry::new(Word::of(self.word))
+    }
+
+    #[inline(always)]
     pub(crate) fn key(&self) -> &K {
         // SAFETY: the hold protects it.
-        unsafe { self.entry.key() }
+        unsafe { self.entry().key() }
     }
 
     #[inline(always)]
     pub(crate) fn value(&self) -> &V {
         // SAFETY: the hold protects it.
-        unsafe { self.entry.value().get() }
+        unsafe { self.entry().value().get() }
     }
 
     pub(crate) fn hash(&self) -> ShortHash {
         // SAFETY: the hold protects it.
-        unsafe { self.entry.hash() }
+        unsafe { self.entry().hash() }
+    }
+
+    pub(crate) fn share(&self) -> Self {
+        Self { hold: self.hold.share(), ..*self }
+    }
+
+    pub(crate) fn into_hold(self) -> Hold {
+        self.hold
     }
 }
 

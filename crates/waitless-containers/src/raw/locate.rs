@@ -96,7 +96,7 @@ impl<K, V> RawMap<K, V> {
     pub(super) fn prepare(&self) {
         #[cold]
         fn first_table<K, V>(map: &RawMap<K, V>) {
-            let fresh = Table::filled(map.least_bits).and_then(NonNull::new);
+            let fresh = Table::filled(1).and_then(NonNull::new);
             let fresh = fresh.unwrap_or_else(|| {
                 std::alloc::handle_alloc_error(std::alloc::Layout::new::<Line>())
             });

@@ -6,11 +6,13 @@
 //! others ([`bind`]). A table is replaced a line at a time ([`migrate`]), and an operation that keeps
 //! losing becomes a [`request`] that its rivals carry out.
 
+mod access;
 mod bind;
 mod census;
 mod clear;
 mod drain;
 mod entry;
+mod exclusive;
 mod fresh;
 mod garbage;
 mod gather;
@@ -43,6 +45,7 @@ use waitless_reclaim::sync::{AtomicPtr, AtomicUsize};
 use self::census::Census;
 pub(crate) use self::drain::Drain;
 use self::entry::Entry;
+pub(crate) use self::exclusive::WalkMut;
 use self::garbage::Rare;
 pub(crate) use self::hash::ShortHash;
 pub(crate) use self::held::{Counted, Held, Lent};
@@ -65,8 +68,6 @@ pub(crate) struct RawMap<K, V> {
     seed: u64,
     /// A table grows by this many bits.
     rate: u8,
-    /// No table has fewer bits than this.
-    least_bits: u8,
     /// The hard limit that `entries` was made with, or `u32::MAX`, which no map could reach.
     garbage_limit: u32,
     /// See [`garbage`] for these three.
@@ -76,6 +77,10 @@ pub(crate) struct RawMap<K, V> {
     /// At least how many tallies have been used. Each is counted before it changes.
     writers: AtomicUsize,
     census: AtomicPtr<Census>,
+    /// Its highest bit is the number of lines that the map keeps, however empty it is.
+    reserved: AtomicUsize,
+    /// How many operations have posted a notice; see [`access`].
+    notices: AtomicUsize,
     requests: Announcements<Self>,
     /// Owned, and invariant: a shared map takes keys and values in.
     owns: PhantomData<std::cell::UnsafeCell<(K, V)>>,
@@ -90,7 +95,7 @@ impl<K: RefUnwindSafe, V: RefUnwindSafe> RefUnwindSafe for RawMap<K, V> {}
 impl<K: UnwindSafe, V: UnwindSafe> UnwindSafe for RawMap<K, V> {}
 
 impl<K, V> RawMap<K, V> {
-    /// A map that holds `capacity` entries without growing, and never shrinks below that.
+    /// A map that holds `capacity` entries without growing, and keeps that room.
     pub(crate) fn new(
         capacity: usize,
         rate: u8,
@@ -108,7 +113,8 @@ impl<K, V> RawMap<K, V> {
             root: AtomicPtr::new(root),
             seed: crate::hasher::seed(),
             rate,
-            least_bits,
+            reserved: AtomicUsize::new(1 << least_bits),
+            notices: AtomicUsize::new(0),
             requests: Announcements::new(),
             garbage_limit: garbage_limit.try_into().unwrap_or(u32::MAX),
             entries: List::new(garbage_limit),

@@ -39,7 +39,7 @@ struct Errand<K, V> {
 impl<K: Eq, V> RawMap<K, V> {
     /// Does what `decide` makes of a key's entry, atomically, and asks again whenever that has
     /// changed. `is_it` gets a key of the map's, and `key`. With no `key`, nothing can be set for an
-    /// absent one.
+    /// absent one. A value that was meant for an absent key, and came too late, goes to `give_back`.
     #[inline]
     pub(crate) fn modify(
         &self,
@@ -47,6 +47,7 @@ impl<K: Eq, V> RawMap<K, V> {
         key: Option<K>,
         is_it: impl Fn(&K, Option<&K>) -> bool,
         mut decide: impl FnMut(Option<Peek<'_, K, V>>) -> Decision<V>,
+        give_back: impl Fn(V),
     ) -> Written<K, V> {
         let fresh = key.map(|key| {
             self.prepare();
@@ -58,7 +59,7 @@ impl<K: Eq, V> RawMap<K, V> {
         let (mut errand, mut may_bind) = (Errand { hash, fresh, standing: None }, true);
         loop {
             self.requests.help(self);
-            match self.try_modify(&mut errand, may_bind, &is_it, &mut decide) {
+            match self.try_modify(&mut errand, may_bind, &is_it, &mut decide, &give_back) {
                 Ok(written) => return written,
                 Err(Lost) => may_bind = false,
             }
@@ -72,6 +73,7 @@ impl<K: Eq, V> RawMap<K, V> {
         may_bind: bool,
         is_it: &impl Fn(&K, Option<&K>) -> bool,
         decide: &mut impl FnMut(Option<Peek<'_, K, V>>) -> Decision<V>,
+        give_back: &impl Fn(V),
     ) -> Result<Written<K, V>, Lost> {
         let ours = errand.fresh.as_ref().map(Fresh::entry);
         let (mut written, mut lost) = (None, None);
@@ -81,6 +83,10 @@ impl<K: Eq, V> RawMap<K, V> {
             |entry| unsafe { is_it(entry.key(), ours.map(|ours| ours.key())) },
             |spot| {
                 let present = spot.found.map(|entry| entry.0);
+                let overtaken = errand.standing.take_if(|it| it.0.is_none() && present.is_some());
+                if let Some((_, Decision::Set(value))) = overtaken {
+                    give_back(value);
+                }
                 let standing = errand.standing.take();
                 let decision = standing
                     .filter(|(about, _)| about.as_ref().map(|held| held.entry.0) == present)

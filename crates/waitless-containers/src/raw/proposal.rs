@@ -19,13 +19,13 @@ struct Proposal {
     ticket: Ticket,
     before: Word,
     after: Word,
-    /// The entry that it would remove, if that must have no accessor.
-    unless_in_use: Option<Word>,
+    /// The entry that the key has.
+    found: Option<Word>,
 }
 
 impl<K, V> RawMap<K, V> {
-    /// Proposes `after`, which is the caller's, in place of `before`. `found` is the entry that this
-    /// removes. The result says whether it took effect; either way the proposal has left the slot.
+    /// Proposes `after`, which is the caller's unless it is `before`, in place of that. `found` is the
+    /// key's entry. The result says whether it took effect; either way the proposal has left the slot.
     pub(super) fn propose(
         &self,
         request: &Record<Change>,
@@ -34,19 +34,13 @@ impl<K, V> RawMap<K, V> {
         after: Word,
         found: Option<Held<K, V>>,
     ) -> bool {
-        let unless_in_use =
-            found.as_ref().filter(|_| request.action == Action::TryRemove).map(|held| held.entry.0);
-        let ticket = Ticket::new(Outcome::of(found));
-        let proposal = Shared::new(Proposal {
-            request: request.clone(),
-            ticket,
-            before,
-            after,
-            unless_in_use,
-        });
+        let (found, ticket) =
+            (found.as_ref().map(|held| held.entry.0), Ticket::new(Outcome::of(found)));
+        let proposal =
+            Shared::new(Proposal { request: request.clone(), ticket, before, after, found });
         let word = Word::proposal(Shared::as_raw(&proposal));
         if slot.exchange(before, word).is_ok() {
-            Self::decide(slot, word, &proposal);
+            self.decide(slot, word, &proposal);
         }
         let verdict =
             request.answer.get().filter(|answer| answer.0 == ticket).map(|answer| answer.1);
@@ -56,7 +50,7 @@ impl<K, V> RawMap<K, V> {
             if verdict.is_none() {
                 ticket.discard();
             }
-            if verdict != Some(false) {
+            if verdict != Some(false) && after != before {
                 group::discard(after);
             }
         }
@@ -70,24 +64,30 @@ impl<K, V> RawMap<K, V> {
         let watched =
             unsafe { Shared::watch(word.proposal_pointer(), || slot.load().thawed() == word) };
         if let Some(proposal) = watched {
-            Self::decide(slot, word, &proposal);
+            self.decide(slot, word, &proposal);
         }
     }
 
-    fn decide(slot: &Slot, word: Word, proposal: &Proposal) {
-        let guarded =
-            proposal.unless_in_use.map(|entry| (Entry::<K, V>::new(entry), entry.hazard()));
+    fn decide(&self, slot: &Slot, word: Word, proposal: &Proposal) {
+        let request = &*proposal.request;
+        let yields = matches!(request.action, Action::TryRemove | Action::RemoveUntouched);
+        let guarded = proposal.found.filter(|_| yields);
+        let guarded = guarded.map(|entry| (Entry::<K, V>::new(entry), entry.hazard()));
         // The entry is retired only after the proposal has left, so this confirms the hazard.
         if guarded.is_some() && slot.load().thawed() != word {
             return;
         }
         // SAFETY: the hazard protects it.
-        let in_use = guarded.as_ref().is_some_and(|(entry, _)| unsafe { entry.has_accessors() });
-        proposal.request.answer.offer(proposal.ticket, in_use);
-        let applies = proposal.request.answer.get() == Some((proposal.ticket, false));
+        let in_use = guarded.as_ref().is_some_and(|it| unsafe { self.is_in_use(request, it.0) });
+        request.answer.offer(proposal.ticket, in_use);
+        let applies = request.answer.get() == Some((proposal.ticket, false));
         if let Some((entry, _)) = guarded.as_ref().filter(|_| applies) {
             // SAFETY: the hazard protects it.
             unsafe { entry.kill() };
+        }
+        if let Some(entry) = proposal.found.filter(|_| applies && request.action == Action::Access)
+        {
+            request.keep(entry);
         }
         let result = if applies { proposal.after } else { proposal.before };
         // Only freezing can change a slot under a proposal, and only once.

@@ -1,11 +1,11 @@
-//! Lookups and accessors.
+//! Lookups.
 
 use waitless_reclaim::sync;
 
 use super::RawMap;
 use super::gather::Scope;
 use super::hash::ShortHash;
-use super::held::{Counted, Held, Lent};
+use super::held::{Held, Lent};
 use super::locate::{Lost, retry};
 use super::spot::Spot;
 
@@ -85,21 +85,6 @@ impl<K, V> RawMap<K, V> {
         }
     }
 
-    /// Like [`find`](Self::find), but counted.
-    ///
-    /// `try_remove` reads the count while its proposal stands in the slot. We raise the count and
-    /// then pass through the slot, which resolves any such proposal. So either it saw us, or we see
-    /// that it killed the entry, and take effect just after it.
-    pub(crate) fn access(
-        &self,
-        hash: ShortHash,
-        is_it: impl Fn(&K) -> bool,
-    ) -> Option<Counted<K, V>> {
-        let counted = self.find(hash, is_it)?.count();
-        self.get(hash, |_| false);
-        (!counted.is_killed()).then_some(counted)
-    }
-
     /// The line of `hash`, the home of its fingerprint, and the rank there of the key that `is_it`.
     pub(crate) fn position(
         &self,
@@ -107,7 +92,7 @@ impl<K, V> RawMap<K, V> {
         is_it: impl Fn(&K) -> bool,
     ) -> [Option<usize>; 3] {
         if self.is_bare() {
-            return [Some(hash.line((1 << self.least_bits) - 1)), None, None];
+            return [Some(hash.line(1)), None, None];
         }
         let mut position = None;
         loop {

@@ -10,6 +10,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::{mem, ptr};
 
 use waitless_reclaim::hp::Hazard;
+use waitless_reclaim::hp::parts::Notice;
 use waitless_reclaim::progress::{Operation, Record};
 use waitless_reclaim::sync::{AtomicPtr, Ordering, Slot};
 use waitless_reclaim::thread::Thread;
@@ -28,6 +29,8 @@ use super::word::Word;
 pub(crate) enum Refusal {
     Absent,
     InUse,
+    Declined,
+    Replaced,
 }
 
 /// The result of a request. Its entries come with the hazards of the thread that found them.
@@ -159,8 +162,12 @@ impl<K, V> Operation<RawMap<K, V>> for Lookup {
 pub(super) enum Action {
     Insert,
     TryInsert,
+    /// As `TryInsert`, and an entry that is there is [kept](Change::keep).
+    Access,
     Remove,
     TryRemove,
+    /// As `TryRemove`, but only of the subject, and only if no accessor has ended the notice.
+    RemoveUntouched,
 }
 
 /// Asks for a change to the key of `subject`: the entry to insert, or one that had the key to remove.
@@ -169,6 +176,7 @@ pub(super) struct Change {
     subject: Word,
     /// Protects the subject until the last helper has left.
     _hazard: Hazard,
+    pub(super) notice: Option<Notice>,
     pub(super) answer: Answer,
 }
 
@@ -214,11 +222,18 @@ impl<K: Eq, V> RawMap<K, V> {
                 return Ok(());
             }
             match (request.action, spot.hold_found()?) {
-                (Action::Insert, found) | (Action::TryInsert, found @ None) => {
+                (Action::Insert, found) | (Action::TryInsert | Action::Access, found @ None) => {
                     self.carry_out(request, spot, found, Some(subject.0))
+                }
+                (Action::Access, found) => {
+                    self.propose(request, spot.slot(), spot.word, spot.word, found);
+                    Ok(())
                 }
                 (Action::Remove | Action::TryRemove, found @ Some(_)) => {
                     self.carry_out(request, spot, found, None)
+                }
+                (Action::RemoveUntouched, Some(found)) if found.entry.0 == subject.0 => {
+                    self.carry_out(request, spot, Some(found), None)
                 }
                 (_, found) => {
                     request.answer.give(Outcome::of(found));
@@ -257,16 +272,28 @@ impl<K: Eq, V> RawMap<K, V> {
         })
     }
 
-    fn request(&self, action: Action, subject: Word, hazard: Hazard) -> Record<Change> {
-        self.requests
-            .complete(self, Change { action, subject, _hazard: hazard, answer: Answer::default() })
+    fn request(
+        &self,
+        action: Action,
+        subject: Held<K, V>,
+        notice: Option<Notice>,
+    ) -> Record<Change> {
+        let (Held { entry, hazard: _hazard }, answer) = (subject, Answer::default());
+        self.requests.complete(self, Change { action, subject: entry.0, _hazard, notice, answer })
     }
 
     /// Announces the insertion of `fresh`. If it is not linked, its value comes back.
-    fn request_link(&self, action: Action, fresh: Fresh<K, V>) -> (Option<Held<K, V>>, Option<V>) {
+    pub(super) fn request_link(
+        &self,
+        action: Action,
+        fresh: Fresh<K, V>,
+        notice: Option<Notice>,
+    ) -> (Record<Change>, Option<Held<K, V>>, Option<V>) {
+        // SAFETY: nobody can retire it before it is linked.
+        let subject = unsafe { Held::new(fresh.entry().0, fresh.entry().0.hazard()) };
         // This must not unwind, as a helper may have linked `fresh`. An attempt catches the panics
         // of `Eq`, and the lists of garbage contain those of destructors.
-        let request = self.request(action, fresh.entry().0, fresh.entry().0.hazard());
+        let request = self.request(action, subject, notice);
         let answer = panic::catch_unwind(AssertUnwindSafe(|| {
             // SAFETY: we are the owner.
             unsafe { request.answer.take() }.0.entries.pop()
@@ -283,29 +310,30 @@ impl<K: Eq, V> RawMap<K, V> {
                 });
                 value
             };
-        (answer.unwrap_or_else(|payload| panic::resume_unwind(payload)), value)
+        (request, answer.unwrap_or_else(|payload| panic::resume_unwind(payload)), value)
     }
 
     #[cold]
     pub(super) fn request_insert(&self, fresh: Fresh<K, V>) -> Option<Held<K, V>> {
-        self.request_link(Action::Insert, fresh).0
+        self.request_link(Action::Insert, fresh, None).1
     }
 
     #[cold]
     pub(super) fn request_try_insert(&self, fresh: Fresh<K, V>) -> Result<(), (Held<K, V>, V)> {
-        let (present, value) = self.request_link(Action::TryInsert, fresh);
+        let (_, present, value) = self.request_link(Action::TryInsert, fresh, None);
         present.zip(value).map_or(Ok(()), Err)
     }
 
-    /// Announces the removal of whichever entry now has the key of `example`.
+    /// Announces the removal of whichever entry now has the key of `example`. A `RemoveUntouched`
+    /// that finds another entry returns it, and leaves it there.
     #[cold]
     pub(super) fn request_remove(
         &self,
+        action: Action,
         example: Held<K, V>,
-        unless_in_use: bool,
+        notice: Option<Notice>,
     ) -> Result<Held<K, V>, Refusal> {
-        let action = if unless_in_use { Action::TryRemove } else { Action::Remove };
-        let request = self.request(action, example.entry.0, example.hazard);
+        let request = self.request(action, example, notice);
         // SAFETY: we are the owner.
         let (mut removed, refused) = unsafe { request.answer.take() };
         if refused { Err(Refusal::InUse) } else { removed.entries.pop().ok_or(Refusal::Absent) }

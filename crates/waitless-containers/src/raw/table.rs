@@ -60,11 +60,17 @@ impl Table {
         }
     }
 
+    /// The system refuses one absurd request at once, but would grant it in pieces for a long time.
+    pub(super) fn could_fit(bits: u8) -> bool {
+        let mut whole = Vec::<Line>::new();
+        let fits = bits <= 16 || whole.try_reserve_exact(1 << bits).is_ok();
+        std::hint::black_box(whole);
+        fits
+    }
+
     /// A table of 2^`bits` lines with all its segments, if there is memory for them.
     pub(super) fn filled(bits: u8) -> Option<*mut Self> {
-        // The system refuses one absurd request at once, but would grant it in pieces for a long time.
-        let whole = (bits > 16).then(|| Vec::<Line>::new().try_reserve_exact(1 << bits));
-        std::hint::black_box(whole).transpose().ok()?;
+        Self::could_fit(bits).then_some(())?;
         // SAFETY: the table is ours until we return it, and a segment's layout is not empty.
         unsafe {
             let table = TableRef::new(Self::try_bare(bits)?);

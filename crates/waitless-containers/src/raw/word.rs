@@ -51,6 +51,12 @@ impl Word {
         Self(ptr::without_provenance_mut(bits))
     }
 
+    /// The opposite of [`non_null`](Self::non_null).
+    #[inline(always)]
+    pub(super) fn of(pointer: NonNull<u8>) -> Self {
+        Self(pointer.as_ptr())
+    }
+
     /// Empty, but still the home of `fingerprint`.
     #[inline(always)]
     pub(super) const fn vacant(fingerprint: u8) -> Self {
@@ -179,7 +185,7 @@ impl Word {
     }
 
     #[inline(always)]
-    fn non_null(self) -> NonNull<u8> {
+    pub(super) fn non_null(self) -> NonNull<u8> {
         debug_assert!(!matches!(self.kind(), Kind::Empty));
         // SAFETY: callers pass only words that point to something.
         unsafe { NonNull::new_unchecked(self.0) }

@@ -9,14 +9,14 @@ use super::group;
 use super::hash::ShortHash;
 use super::held::Held;
 use super::locate::{Lost, retry};
-use super::request::Refusal;
+use super::request::Action;
 use super::spot::Spot;
 use super::word::Word;
 
 impl<K, V> Spot<'_, K, V> {
     /// Exchanges the slot's word for its [edit](Self::edited), and gives the group that it was.
     #[inline(always)]
-    fn swap<const QUICK: bool>(self, with: Option<Word>) -> Result<Option<Word>, Lost> {
+    pub(super) fn swap<const QUICK: bool>(self, with: Option<Word>) -> Result<Option<Word>, Lost> {
         if QUICK && self.is_shared::<QUICK>() {
             return Err(Lost);
         }
@@ -171,7 +171,7 @@ impl<K: Eq, V> RawMap<K, V> {
 
     /// One attempt to link `fresh`, which it takes if it does. It returns the key's earlier entry.
     #[inline(always)]
-    fn try_link<const QUICK: bool>(
+    pub(super) fn try_link<const QUICK: bool>(
         &self,
         author: &Author<'_, K, V>,
         hash: ShortHash,
@@ -215,8 +215,9 @@ impl<K: Eq, V> RawMap<K, V> {
             return None;
         }
         // Helpers cannot borrow the caller's key, so they are given the entry that has it.
-        retry(|_| self.try_unlink::<false>(hash, &is_it))
-            .unwrap_or_else(|| self.request_remove(self.find(hash, &is_it)?, false).ok())
+        retry(|_| self.try_unlink::<false>(hash, &is_it)).unwrap_or_else(|| {
+            self.request_remove(Action::Remove, self.find(hash, &is_it)?, None).ok()
+        })
     }
 
     #[inline(always)]
@@ -244,15 +245,5 @@ impl<K: Eq, V> RawMap<K, V> {
                 Ok(())
             },
         )
-    }
-
-    /// Removes the entry unless it has an accessor. Deciding that takes a proposal, so it always asks.
-    pub(crate) fn try_remove(
-        &self,
-        hash: ShortHash,
-        is_it: impl Fn(&K) -> bool,
-    ) -> Result<Held<K, V>, Refusal> {
-        self.requests.help(self);
-        self.request_remove(self.find(hash, is_it).ok_or(Refusal::Absent)?, true)
     }
 }

@@ -28,7 +28,10 @@ enum Op {
     /// Removes an odd value, and otherwise sets this one.
     Compute(u64),
     RemoveIfOdd,
+    /// Sets this value, or two more for an absent key.
+    UpdateOrInsert(u64),
     Access,
+    AccessOrInsert(u64),
     /// Drops an accessor of this value.
     Release(u64),
 }
@@ -71,7 +74,14 @@ impl Model for Spec {
             Op::Compute(_) if entry.is_some_and(is_odd) => entry.take(),
             Op::Compute(new) => entry.replace(new),
             Op::RemoveIfOdd => entry.take_if(|old| is_odd(*old)),
-            Op::Access => {
+            Op::UpdateOrInsert(new) => {
+                let value = if entry.is_some() { new } else { new + 2 };
+                Some(*entry.insert(value))
+            }
+            Op::Access | Op::AccessOrInsert(_) => {
+                if let Op::AccessOrInsert(new) = op {
+                    entry.get_or_insert(new);
+                }
                 self.accessed.extend(*entry);
                 self.accessed.sort_unstable();
                 *entry
@@ -135,12 +145,14 @@ impl World {
         self.step(thread, tide, run);
         let mut pick = || rng.usize(..CONTENDED).min(rng.usize(..CONTENDED));
         let (key, accessed, mut accessor) = (pick(), pick(), None);
-        if rng.u8(..3) == 0 {
-            self.call(thread, accessed, Op::Access, &mut accessor, run);
-        }
         tide.values += 1;
         let new = (tide.values * 10 + thread as u64) * 10 + rng.u64(..2);
-        let op = match rng.u8(..if closures { 15 } else { 10 }) {
+        match rng.u8(..5) {
+            0 => self.call(thread, accessed, Op::Access, &mut accessor, run),
+            1 => self.call(thread, accessed, Op::AccessOrInsert(new + 4), &mut accessor, run),
+            _ => {}
+        }
+        let op = match rng.u8(..if closures { 17 } else { 10 }) {
             0 => Op::Get,
             1 => Op::ContainsKey,
             2 | 3 => Op::Insert(new),
@@ -150,7 +162,8 @@ impl World {
             7..=9 => Op::TryRemove,
             10..=12 => Op::Update(new),
             13 => Op::Compute(new),
-            _ => Op::RemoveIfOdd,
+            14 => Op::RemoveIfOdd,
+            _ => Op::UpdateOrInsert(new),
         };
         self.call(thread, key, op, &mut accessor, run);
         if let Some(held) = &accessor {
@@ -238,6 +251,12 @@ impl World {
             Op::Access => {
                 *accessor = map.access(&key);
                 accessor.as_ref().map(|held| ***held)
+            }
+            Op::UpdateOrInsert(new) => {
+                Some(read(map.update_or_insert(track(key), |_| track(new), track(new + 2))))
+            }
+            Op::AccessOrInsert(new) => {
+                Some(***accessor.insert(map.access_or_insert_with(track(key), || track(new))))
             }
             Op::Release(_) => accessor.take().map(|held| **held),
         })

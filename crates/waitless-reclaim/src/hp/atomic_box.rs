@@ -5,9 +5,9 @@ use std::ops::Deref;
 use std::ptr::{self, NonNull};
 use std::{error, fmt};
 
-use super::hazard::Hold;
+use super::hold::Hold;
 use super::node::{Node, OldValues};
-use super::{GuardedPtr, Hazard};
+use super::{GuardedPtr, Hazard, Mapped};
 
 /// A heap value that any thread may read or replace, without ever waiting for another.
 ///
@@ -18,8 +18,8 @@ use super::{GuardedPtr, Hazard};
 ///
 /// # Progress
 ///
-/// Every method that reads or replaces the value is linearizable and wait-free, reclamation included,
-/// within the [bound of helping](crate::progress#the-bound).
+/// Every method that reads or replaces the value is linearizable. All but [`update`](Self::update) are
+/// wait-free, reclamation included, within the [bound of helping](crate::progress#the-bound).
 ///
 /// # Examples
 ///
@@ -71,6 +71,7 @@ impl<T> AtomicBox<T> {
 
     /// The current value. A thread may hold any number of guards.
     #[inline]
+    #[must_use = "the value is only lent through the guard"]
     pub fn load(&self) -> Guard<'_, T> {
         let (node, hazard) = self.node.protect();
         // SAFETY: a box always holds a node, and the hazard protects it.
@@ -122,12 +123,10 @@ impl<T: Send + 'static> AtomicBox<T> {
     ///
     /// ```
     /// let hits = waitless_reclaim::hp::AtomicBox::new(0);
-    /// let mut seen = hits.load();
-    /// // Each attempt is wait-free; a retry loop like this one is lock-free.
-    /// while let Err(failure) = hits.compare_exchange(&seen, *seen + 1) {
-    ///     seen = failure.current;
-    /// }
-    /// assert_eq!(*hits.load(), 1);
+    /// let seen = hits.load();
+    /// assert!(hits.compare_exchange(&seen, 1).is_ok());
+    /// let failure = hits.compare_exchange(&seen, 2).unwrap_err();
+    /// assert_eq!((*failure.current, failure.new), (1, 2));
     /// ```
     pub fn compare_exchange(
         &self,
@@ -144,6 +143,31 @@ impl<T: Send + 'static> AtomicBox<T> {
                 // SAFETY: `new` was never linked.
                 new: unsafe { Node::into_value(new) },
             }),
+        }
+    }
+
+    /// Replaces the value with what `update` makes of it, atomically, and returns the old one.
+    ///
+    /// # Progress
+    ///
+    /// Lock-free: `update` runs again whenever another writer gets in first, and what it made before
+    /// is dropped.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let hits = waitless_reclaim::hp::AtomicBox::new(0);
+    /// assert_eq!(*hits.update(|hits| hits + 1), 0);
+    /// assert_eq!(*hits.load(), 1);
+    /// ```
+    #[doc(alias = "rcu")]
+    pub fn update(&self, mut update: impl FnMut(&T) -> T) -> Guard<'_, T> {
+        let mut seen = self.load();
+        loop {
+            match self.compare_exchange(&seen, update(&seen)) {
+                Ok(old) => return old,
+                Err(lost) => seen = lost.current,
+            }
         }
     }
 
@@ -189,21 +213,63 @@ impl<T: fmt::Debug> fmt::Debug for AtomicBox<T> {
 }
 
 /// One value of an [`AtomicBox`], kept alive. It holds back no other, and may move between threads.
-#[must_use = "the value is only lent through the guard"]
+///
+/// Its functions are not methods, so that they hide none of `T`'s. They are all wait-free.
 pub struct Guard<'a, T> {
     node: NonNull<Node<T>>,
-    _hold: Hold,
+    hold: Hold,
     borrows: PhantomData<&'a T>,
 }
 
-impl<T> Guard<'_, T> {
+impl<'a, T> Guard<'a, T> {
     /// # Safety
     ///
     /// `hazard` must protect `node`, which is from a box that outlives the guard's lifetime.
     #[inline(always)]
     unsafe fn new(node: NonNull<Node<T>>, hazard: Hazard) -> Self {
         // SAFETY: the caller's promise.
-        Self { node, _hold: unsafe { Node::hold(node, hazard) }, borrows: PhantomData }
+        Self { node, hold: unsafe { Node::hold(node, hazard) }, borrows: PhantomData }
+    }
+
+    /// Another guard on the same value, even if that has been replaced.
+    #[expect(clippy::should_implement_trait, reason = "the trait would hide that of `T`")]
+    pub fn clone(this: &Self) -> Self {
+        Self { node: this.node, hold: this.hold.share(), borrows: PhantomData }
+    }
+
+    /// Narrows the guard to a part of its value.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use waitless_reclaim::hp::{AtomicBox, Guard};
+    ///
+    /// let server = AtomicBox::new((String::from("localhost"), 80));
+    /// let host = Guard::map(server.load(), |(host, _)| host.as_str());
+    /// server.store((String::new(), 0));
+    /// assert_eq!(&*host, "localhost");
+    /// ```
+    pub fn map<U: ?Sized>(this: Self, part: impl FnOnce(&T) -> &U) -> Mapped<'a, U> {
+        Mapped::map(Self::into_mapped(this), part)
+    }
+
+    /// Narrows the guard, if its value has such a part.
+    ///
+    /// # Errors
+    ///
+    /// If `part` gives `None`: the guard comes back.
+    pub fn try_map<U: ?Sized>(
+        this: Self,
+        part: impl FnOnce(&T) -> Option<&U>,
+    ) -> Result<Mapped<'a, U>, Self> {
+        let Some(part) = part(&this).map(NonNull::from) else { return Err(this) };
+        // SAFETY: it was borrowed from the value that the hold keeps.
+        Ok(unsafe { Mapped::from_parts(part, this.hold) })
+    }
+
+    fn into_mapped(this: Self) -> Mapped<'a, T> {
+        // SAFETY: the hold keeps the value.
+        unsafe { Mapped::from_parts(NonNull::from(&*this), this.hold) }
     }
 }
 

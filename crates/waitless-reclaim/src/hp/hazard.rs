@@ -2,6 +2,7 @@
 
 use std::ptr::{self, NonNull};
 
+use super::hold::Hold;
 use super::slots::{Claim, IDLE};
 use crate::sync::{AtomicPtr, AtomicU64, Ordering, barrier};
 
@@ -134,7 +135,7 @@ impl Hazard {
     #[inline(always)]
     pub unsafe fn into_hold(self, count: &AtomicU64, has_room: fn(u64) -> bool) -> Hold {
         // SAFETY: the caller's promise.
-        Hold { _claim: unsafe { self.slot.into_count(count, has_room) } }
+        Hold::new(unsafe { self.slot.into_count(count, has_room) })
     }
 
     /// Gives up the slot and `protected`, which it holds, as one word that an atomic can carry to
@@ -168,16 +169,4 @@ impl Default for Hazard {
     fn default() -> Self {
         Self::new()
     }
-}
-
-/// What a guard keeps its object with: a hazard slot, or a count in the object.
-#[derive(Debug)]
-#[must_use = "the protection ends when this is dropped"]
-pub struct Hold {
-    _claim: Claim,
-}
-
-impl Hold {
-    /// What one adds to a count. The bits below are the object's own.
-    pub const UNIT: u64 = super::slots::UNIT;
 }

@@ -35,8 +35,11 @@ mod element;
 mod garbage;
 mod guarded_ptr;
 mod hazard;
+mod hold;
 mod list;
+mod mapped;
 mod node;
+mod notice;
 mod retired;
 mod roster;
 mod scan;
@@ -48,15 +51,17 @@ pub use element::{Element, Watched, is_watched, watch};
 pub use garbage::Garbage;
 pub use guarded_ptr::GuardedPtr;
 pub use hazard::Hazard;
+pub use mapped::Mapped;
 pub use retired::Retired;
 pub use shared::{reclaim, retire, waiting};
 
 /// Shared between the waitless crates; not public API.
 #[doc(hidden)]
 pub mod parts {
-    pub use super::hazard::Hold;
+    pub use super::hold::Hold;
     pub use super::list::{Item, Lane, Limits, List, Writer};
     pub use super::node::{Node, OldValues};
+    pub use super::notice::Notice;
     pub use crate::sync::barrier::started as barriers;
     pub use crate::unwind::contain;
 }

@@ -8,7 +8,7 @@ use std::ptr::{self, NonNull};
 use super::list::{Limits, List, Writer};
 use super::roster::Gate;
 use super::shared::{self, Enrolled};
-use super::{Hazard, Retired, hazard::Hold};
+use super::{Hazard, Retired, hold::Hold};
 use crate::sync::{AtomicPtr, AtomicU64, Ordering, Slot};
 use crate::thread::Thread;
 use crate::unwind;

@@ -16,7 +16,7 @@ use std::mem::ManuallyDrop;
 use std::ptr::{self, NonNull};
 
 use crate::sync::{AtomicPtr, AtomicUsize, Ordering};
-use crate::thread::{PerThread, Thread};
+use crate::thread::{self, PerThread, Thread};
 
 const WIDTH: usize = if cfg!(waitless_loom) { 2 } else { 16 };
 /// The tallest tree has more leaves than memory has room for.
@@ -190,11 +190,23 @@ impl Roster {
     }
 
     /// Passes to `visit` the leaf of every member that stays throughout, and some others.
-    pub(super) fn walk(&self, mut visit: impl FnMut(&Gate)) {
+    pub(super) fn walk(&self, visit: impl FnMut(&Gate)) {
+        self.walk_seats(|_| true, visit);
+    }
+
+    /// [`walk`](Self::walk), for members that matter only while their seat is taken.
+    pub(super) fn walk_taken_seats(&self, visit: impl FnMut(&Gate)) {
+        self.walk_seats(thread::is_taken, visit);
+    }
+
+    fn walk_seats(&self, wanted: fn(usize) -> bool, mut visit: impl FnMut(&Gate)) {
         // ORDERING: Acquire pairs with the Release in `leave`.
         if self.members.load(Ordering::Acquire) != 0 {
-            self.seats.for_each(|_, trees| {
-                trees.0.iter().zip(1..).for_each(|(root, height)| root.walk(height, &mut visit));
+            self.seats.for_each(|seat, trees| {
+                if wanted(seat) {
+                    let roots = trees.0.iter().zip(1..);
+                    roots.for_each(|(root, height)| root.walk(height, &mut visit));
+                }
             });
         }
     }

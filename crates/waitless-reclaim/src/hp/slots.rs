@@ -180,6 +180,14 @@ impl Claim {
         if self.kind() == 0 { self } else { trade(self, count, has_room) }
     }
 
+    /// Whether `raw` is a seat's slot, which one store gives back.
+    #[inline(always)]
+    pub(super) fn is_usual(raw: NonNull<()>) -> bool {
+        raw.addr().get() & KIND == 0
+    }
+
+    /// Its three low bits are never all set, since a count is aligned to eight.
+    #[inline(always)]
     pub(super) fn into_raw(self) -> NonNull<()> {
         std::mem::ManuallyDrop::new(self).0.cast()
     }
@@ -187,6 +195,7 @@ impl Claim {
     /// # Safety
     ///
     /// `raw` must have come from `into_raw`, and may be used once.
+    #[inline(always)]
     pub(super) unsafe fn from_raw(raw: NonNull<()>) -> Self {
         Self(raw.cast())
     }

@@ -1,0 +1,111 @@
+//! Changing values in place through accessors, and removing them once they are empty.
+#![cfg(not(waitless_loom))]
+
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Mutex;
+use std::thread;
+
+use waitless_containers::hash_map::HashMap;
+use waitless_containers::hash_map::TryRemoveError::{Absent, Declined, InUse, Replaced};
+
+type Topics = HashMap<u32, Mutex<Vec<u32>>>;
+
+fn is_empty(_: &u32, list: &Mutex<Vec<u32>>) -> bool {
+    list.lock().unwrap().is_empty()
+}
+
+/// Threads join a topic, check that they are listed, leave, and `tidy` up. It returns how often one
+/// was not listed, and how many topics are left.
+fn lost_and_left(rounds: u32, tidy: fn(&Topics, u32)) -> (usize, usize) {
+    let topics = Topics::new();
+    let subscriber = |me| {
+        let is_lost = |round| {
+            let topic = round % 2;
+            let list = topics.access_or_insert_with(topic, Mutex::default);
+            thread::yield_now();
+            list.lock().unwrap().push(me);
+            drop(list);
+            let leave = |list: &Mutex<Vec<u32>>| {
+                list.lock().unwrap().extract_if(.., |it| *it == me).count()
+            };
+            let listed = topics.access(&topic).map_or(0, |list| leave(&list));
+            tidy(&topics, topic);
+            listed != 1
+        };
+        (0..rounds).filter(|&round| is_lost(round)).count()
+    };
+    let lost = thread::scope(|scope| {
+        let threads = [0, 1, 2, 3].map(|me| scope.spawn(move || subscriber(me)));
+        threads.into_iter().map(|thread| thread.join().unwrap()).sum()
+    });
+    (lost, topics.len())
+}
+
+#[test]
+fn no_subscriber_is_lost_and_no_empty_list_is_left() {
+    let tidy: fn(&Topics, u32) = |topics, topic| _ = topics.try_remove_if(&topic, is_empty);
+    assert_eq!(lost_and_left(20_000, tidy), (0, 0));
+}
+
+#[test]
+fn with_remove_if_subscribers_are_lost() {
+    let tidy: fn(&Topics, u32) = |topics, topic| _ = topics.remove_if(&topic, is_empty);
+    assert!((0..1000).any(|_| lost_and_left(200, tidy).0 > 0));
+}
+
+#[test]
+fn each_refusal_names_its_cause() {
+    let map = HashMap::from([(0, 0), (1, 1)]);
+    let refusal = |meanwhile: &dyn Fn() -> bool| map.try_remove_if(&0, |_, _| meanwhile()).err();
+    assert_eq!(refusal(&|| false), Some(Declined));
+    assert_eq!(refusal(&|| map.access(&0).is_some()), Some(InUse));
+    assert_eq!(refusal(&|| map.insert(0, 2).is_some()), Some(Replaced));
+    assert_eq!(refusal(&|| map.update(&0, |old| old + 1).is_some()), Some(Replaced));
+    let held = map.access_or_insert_with(0, || unreachable!());
+    assert_eq!((refusal(&|| unreachable!()), *held), (Some(InUse), 3));
+    drop(held);
+    assert_eq!(refusal(&|| map.remove(&0).is_some()), Some(Absent));
+    assert_eq!(refusal(&|| unreachable!()), Some(Absent));
+}
+
+#[test]
+fn a_new_entry_is_in_use_from_the_start() {
+    let map = HashMap::new();
+    let held = map.access_or_insert_with(0, || 7);
+    assert_eq!((map.try_remove(&0).err(), *held), (Some(InUse), 7));
+    drop(held);
+    assert_eq!(*map.try_remove(&0).unwrap(), 7);
+}
+
+#[test]
+fn readers_other_keys_and_a_resize_do_not_stop_a_removal() {
+    let map = HashMap::from([(0, 0), (1, 1)]);
+    let removed = map.try_remove_if(&0, |_, _| {
+        (2..1000).for_each(|key| _ = map.insert(key, key));
+        map.get(&0).is_some() && map.access(&1).is_some()
+    });
+    assert_eq!((removed.map(|entry| *entry), map.len()), (Ok(0), 999));
+}
+
+/// A flag in the entry would fail this: the second condition would clear what the first must see.
+#[test]
+fn an_accessor_counts_against_each_condition_that_began_before_it() {
+    let map = HashMap::from([(0, 0)]);
+    let outer = |inner| {
+        let outer = map.try_remove_if(&0, |_, _| {
+            drop(map.access(&0));
+            assert_eq!(map.try_remove_if(&0, |_, _| inner).is_ok(), inner);
+            true
+        });
+        outer.err()
+    };
+    assert_eq!([false, true].map(outer), [Some(InUse), Some(Absent)]);
+}
+
+#[test]
+fn a_panic_in_the_condition_changes_nothing() {
+    let map = HashMap::from([(0, 0)]);
+    let remove = || drop(map.try_remove_if(&0, |_, _| panic::resume_unwind(Box::new(()))));
+    assert!(panic::catch_unwind(AssertUnwindSafe(remove)).is_err());
+    assert!(map.try_remove_if(&0, |_, _| true).is_ok());
+}

@@ -1,0 +1,139 @@
+//! Accessors against the removals that yield to them, and room against writers, under the scheduler.
+#![cfg(waitless_sched)]
+
+mod common;
+
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use common::Masked;
+use waitless_containers::hash_map::{HashMap, Ref};
+use waitless_testkit::{Drops, Scenario, Turn};
+
+/// How many subscribers each key has.
+type Map = HashMap<u64, AtomicU64, Masked>;
+
+/// With a mask of zero, the key shares its slot with another.
+fn topics(mask: u64) -> Map {
+    let map = Map::with_hasher(Masked(mask));
+    [0, 1].into_iter().for_each(|key| _ = map.insert(key, AtomicU64::new(0)));
+    map
+}
+
+fn tidy(map: &Map, turn: &mut Turn<'_>) {
+    // The lookup gives other threads room to move after the condition has looked.
+    let is_unused = |_: &u64, count: &AtomicU64| count.load(Relaxed) == 0 && map.contains_key(&1);
+    let removed = turn.op("try_remove_if", || map.try_remove_if(&0, is_unused));
+    assert!(removed.is_err() || removed.is_ok_and(|count| count.load(Relaxed) == 0));
+}
+
+fn subscribe(map: &Map, turn: &mut Turn<'_>) {
+    let count =
+        turn.op("access_or_insert_with", || map.access_or_insert_with(0, AtomicU64::default));
+    count.fetch_add(1, Relaxed);
+    turn.op("release", || drop(count));
+    let count = turn.op("access", || map.access(&0)).expect("the subscriber was lost");
+    assert!(count.fetch_sub(1, Relaxed) > 0, "the subscriber was lost");
+    turn.op("release", || drop(count));
+    tidy(map, turn);
+}
+
+fn nothing_is_left_in_use(map: Map) {
+    assert!(!map.contains_key(&0) || map.try_remove_if(&0, |_, _| true).is_ok());
+}
+
+#[test]
+fn no_subscriber_is_lost_or_starved() {
+    for (threads, mask) in [(2, u64::MAX), (2, 0), (3, u64::MAX)] {
+        Scenario::new(
+            &format!("HashMap, {threads} subscribers, mask {}", mask as i64),
+            move || topics(mask),
+        )
+        .threads(threads, subscribe)
+        .rounds(1)
+        .stall(12)
+        .bound(1500)
+        .bound_for("release", 1)
+        .check(nothing_is_left_in_use)
+        .run();
+    }
+}
+
+/// The rival kills each entry that the victim finds, before that can count itself.
+#[test]
+fn evictions_cannot_starve_a_subscriber() {
+    let evict = |map: &Map, turn: &mut Turn<'_>| {
+        tidy(map, turn);
+        turn.op("get_or_default", || drop(map.get_or_default(0)));
+    };
+    for rivals in [1, 2] {
+        Scenario::new(&format!("HashMap, a subscriber, {rivals} evicting"), || topics(u64::MAX))
+            .thread(subscribe)
+            .threads(rivals, evict)
+            .rounds(1)
+            .stall(8)
+            .bound(1500)
+            .check(nothing_is_left_in_use)
+            .run();
+    }
+}
+
+/// A helper may be frozen with the request in hand long after its owner has let the entry go.
+#[test]
+fn a_late_helper_keeps_no_entry_in_use() {
+    Scenario::new("HashMap, a subscriber and its helper", || topics(u64::MAX))
+        .thread(|map, turn| {
+            turn.op("insert", || drop(map.insert(0, AtomicU64::new(0))));
+            // `create` adds the key, so the call finds it present only at its second look.
+            turn.op("remove", || drop(map.remove(&0)));
+            let create = || (map.insert(0, AtomicU64::new(0)), AtomicU64::new(0)).1;
+            turn.op("access_or_insert_with", || drop(map.access_or_insert_with(0, create)));
+            assert!(turn.op("try_remove", || map.try_remove(&0).is_ok()));
+        })
+        .thread(|map, turn| turn.op("insert", || drop(map.insert(1, AtomicU64::new(0)))))
+        .rounds(2)
+        .stall(8)
+        .bound(1500)
+        .run();
+}
+
+#[test]
+fn room_comes_and_goes_in_bounded_steps() {
+    Scenario::new("HashMap, reserving", || topics(u64::MAX))
+        .thread(|map, turn| {
+            turn.op("reserve", || map.reserve(30));
+            turn.op("shrink_to_fit", || map.shrink_to_fit());
+        })
+        .thread(|map, turn| {
+            assert!(turn.op("insert", || map.insert(2, AtomicU64::new(0)).is_none()));
+            assert!(turn.op("get", || map.contains_key(&1)));
+            assert!(turn.op("remove", || map.remove(&2).is_some()));
+        })
+        .rounds(1)
+        .stall(9)
+        .schedules(100)
+        .bound(1500)
+        .check(|map| assert_eq!((map.len(), map.iter().count()), (2, 2)))
+        .run();
+}
+
+#[test]
+fn a_clone_keeps_its_entry_whenever_the_first_ref_goes() {
+    let setup = || (HashMap::with_hasher(Masked(u64::MAX)), Drops::new());
+    Scenario::new("HashMap, cloning a Ref", setup)
+        .thread(|(map, drops), turn| {
+            let first = turn.op("get_or_insert", || map.get_or_insert(0_u64, drops.track(7)));
+            let second = turn.op("clone", || Ref::clone(&first));
+            turn.op("release", || drop(first));
+            assert_eq!(**second, 7);
+        })
+        .thread(|(map, _), turn| {
+            turn.op("remove", || drop(map.remove(&0)));
+            turn.op("reclaim", || map.reclaim());
+        })
+        .rounds(1)
+        .stall(4)
+        .bound(1500)
+        .bound_for("clone", 3)
+        .run();
+}
