@@ -88,11 +88,12 @@ fn a_late_helper_keeps_no_entry_in_use() {
             turn.op("remove", || drop(map.remove(&0)));
             let create = || (map.insert(0, AtomicU64::new(0)), AtomicU64::new(0)).1;
             turn.op("access_or_insert_with", || drop(map.access_or_insert_with(0, create)));
-            assert!(turn.op("try_remove", || map.try_remove(&0).is_ok()));
+            assert!(turn.op("try_remove_if", || map.try_remove_if(&0, |_, _| true).is_ok()));
         })
         .thread(|map, turn| turn.op("insert", || drop(map.insert(1, AtomicU64::new(0)))))
         .rounds(2)
         .stall(8)
+        .schedules(2000)
         .bound(1500)
         .run();
 }
