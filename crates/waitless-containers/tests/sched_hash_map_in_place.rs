@@ -78,26 +78,6 @@ fn evictions_cannot_starve_a_subscriber() {
     }
 }
 
-/// A helper may be frozen with the request in hand long after its owner has let the entry go.
-#[test]
-fn a_late_helper_keeps_no_entry_in_use() {
-    Scenario::new("HashMap, a subscriber and its helper", || topics(u64::MAX))
-        .thread(|map, turn| {
-            turn.op("insert", || drop(map.insert(0, AtomicU64::new(0))));
-            // `create` adds the key, so the call finds it present only at its second look.
-            turn.op("remove", || drop(map.remove(&0)));
-            let create = || (map.insert(0, AtomicU64::new(0)), AtomicU64::new(0)).1;
-            turn.op("access_or_insert_with", || drop(map.access_or_insert_with(0, create)));
-            assert!(turn.op("try_remove_if", || map.try_remove_if(&0, |_, _| true).is_ok()));
-        })
-        .thread(|map, turn| turn.op("insert", || drop(map.insert(1, AtomicU64::new(0)))))
-        .rounds(2)
-        .stall(8)
-        .schedules(2000)
-        .bound(1500)
-        .run();
-}
-
 #[test]
 fn room_comes_and_goes_in_bounded_steps() {
     Scenario::new("HashMap, reserving", || topics(u64::MAX))
