@@ -1,6 +1,7 @@
 //! Changing values in place through accessors, and removing them once they are empty.
 #![cfg(not(waitless_loom))]
 
+use std::hash::{Hash, Hasher};
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Mutex;
 use std::thread;
@@ -108,4 +109,57 @@ fn a_panic_in_the_condition_changes_nothing() {
     let remove = || drop(map.try_remove_if(&0, |_, _| panic::resume_unwind(Box::new(()))));
     assert!(panic::catch_unwind(AssertUnwindSafe(remove)).is_err());
     assert!(map.try_remove_if(&0, |_, _| true).is_ok());
+}
+
+/// Equal to every other, and panics in its destructor if it is armed.
+struct Bomb(bool);
+
+impl PartialEq for Bomb {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl Eq for Bomb {}
+
+impl Hash for Bomb {
+    fn hash<H: Hasher>(&self, _: &mut H) {}
+}
+
+impl Drop for Bomb {
+    fn drop(&mut self) {
+        if self.0 {
+            panic::resume_unwind(Box::new(()));
+        }
+    }
+}
+
+#[test]
+fn a_panic_in_dropping_what_was_not_needed_leaves_no_accessor() {
+    let cases: [fn(&HashMap<Bomb, Bomb>); 3] = [
+        |map| {
+            map.insert(Bomb(false), Bomb(false));
+            map.access_or_insert_with(Bomb(true), || Bomb(false));
+        },
+        |map| {
+            map.insert(Bomb(false), Bomb(false));
+            let value = Bomb(true);
+            map.access_or_insert_with(Bomb(false), || value);
+        },
+        |map| {
+            let overtaken = || (map.insert(Bomb(false), Bomb(false)), Bomb(true)).1;
+            map.access_or_insert_with(Bomb(false), overtaken);
+        },
+    ];
+    let check = |case: fn(&HashMap<Bomb, Bomb>)| {
+        let map = HashMap::new();
+        assert!(panic::catch_unwind(|| case(&map)).is_err());
+        assert_eq!(map.try_remove(&Bomb(false)).err(), None);
+    };
+    cases.into_iter().for_each(check);
+    #[cfg(waitless_sched)]
+    {
+        waitless_reclaim::sync::force_slow_path(true);
+        cases.into_iter().for_each(check);
+    }
 }

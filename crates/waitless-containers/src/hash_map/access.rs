@@ -47,8 +47,12 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
     #[doc(alias = "entry")]
     pub fn access_or_insert_with(&self, key: K, create: impl FnOnce() -> V) -> Accessor<'_, K, V> {
         let hash = self.hash(&key);
-        let present = self.raw.access(hash, |other| *other == key);
-        Accessor::new(present.unwrap_or_else(|| self.raw.access_or_insert(hash, key, create())))
+        let Some(present) = self.raw.access(hash, |other| *other == key) else {
+            return Accessor::new(self.raw.access_or_insert(hash, key, create()));
+        };
+        // A panic in a destructor leaks a result that is on its way out, so these go first.
+        drop((key, create));
+        Accessor::new(present)
     }
 
     /// Removes the entry of `key` unless an [`Accessor`] holds it, and returns it. Wait-free. It

@@ -133,10 +133,13 @@ impl<K: Eq, V> RawMap<K, V> {
             })
         });
         let Some(unlinked) = fresh.take_if(|_| attempted.is_none()) else {
-            return attempted.flatten().unwrap_or(ours);
+            let counted = attempted.flatten().unwrap_or(ours);
+            // A panic in a destructor leaks a result that is on its way out, so the loser goes first.
+            drop(fresh);
+            return counted;
         };
         self.with_notice(WANTED, |notice| {
-            let (request, present, _unused) =
+            let (request, present, unused) =
                 self.request_link(Action::Access, unlinked, Some(notice));
             let Some(present) = present else { return ours };
             let counted = self.count(&present);
@@ -144,6 +147,7 @@ impl<K: Eq, V> RawMap<K, V> {
             for word in [WANTED, address(present.entry.0) | KEPT] {
                 request.notice().posted().replace(word, OVER);
             }
+            drop(unused);
             counted
         })
     }
