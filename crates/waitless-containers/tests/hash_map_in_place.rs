@@ -163,3 +163,12 @@ fn a_panic_in_dropping_what_was_not_needed_leaves_no_accessor() {
         cases.into_iter().for_each(check);
     }
 }
+
+#[test]
+fn take_drops_the_value_if_the_key_panics() {
+    let drops = waitless_testkit::Drops::new();
+    let mut map = HashMap::from([(Bomb(true), drops.track(0))]);
+    assert!(panic::catch_unwind(AssertUnwindSafe(|| map.take(&Bomb(false)))).is_err());
+    assert!(map.is_empty());
+    drops.assert_all_dropped();
+}

@@ -31,7 +31,10 @@ impl<K, V> RawMap<K, V> {
         let attempt = || self.search::<false>(hash, |entry| is_it(unsafe { entry.key() }), unlink);
         let entry = (!self.is_bare()).then(attempt)?.expect("there is no rival to lose to")?.entry;
         // SAFETY: it is unlinked, and nothing will read it again.
-        Some(unsafe { entry.into_parts() }.1)
+        let (key, value) = unsafe { entry.into_parts() };
+        // If the key's destructor panicked after the value became the result, that would leak.
+        drop(key);
+        Some(value)
     }
 }
 
