@@ -204,10 +204,12 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
     #[inline]
     pub fn get_or_insert_with(&self, key: K, create: impl FnOnce() -> V) -> Ref<'_, K, V> {
         let hash = self.hash(&key);
-        match self.raw.get(hash, |other| *other == key) {
-            Some(present) => Ref::lent(present),
-            None => self.insert_or_get(hash, key, create()),
-        }
+        let Some(present) = self.raw.get(hash, |other| *other == key) else {
+            return self.insert_or_get(hash, key, create());
+        };
+        // A panic in a destructor leaks a result that is on its way out, so these go first.
+        drop((key, create));
+        Ref::lent(present)
     }
 
     /// The entry of `key`, which gets `value` if there is none. Wait-free.

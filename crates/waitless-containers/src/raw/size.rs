@@ -59,7 +59,7 @@ impl<K, V> RawMap<K, V> {
             // SAFETY: it is ours alone.
             unsafe { table::offer(&self.root, first) };
         }
-        if self.newest_bits().is_ok_and(|now| now < bits) && !Table::could_fit(bits) {
+        if !self.newest_bits().is_ok_and(|now| now >= bits) && !Table::could_fit(bits) {
             return Err(refused);
         }
         // ORDERING: see `least_bits`.
