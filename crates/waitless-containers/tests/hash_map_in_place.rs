@@ -3,7 +3,7 @@
 
 use std::hash::{Hash, Hasher};
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::Mutex;
+use std::sync::{Mutex, MutexGuard};
 use std::thread;
 
 use waitless_containers::hash_map::HashMap;
@@ -11,8 +11,16 @@ use waitless_containers::hash_map::TryRemoveError::{Absent, Declined, InUse, Rep
 
 type Topics = HashMap<u32, Mutex<Vec<u32>>>;
 
+/// The thread sanitizer cannot see inside a `lock` that has to wait.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    std::iter::repeat_with(|| mutex.try_lock().map_err(|_| thread::yield_now()))
+        .flatten()
+        .next()
+        .unwrap()
+}
+
 fn is_empty(_: &u32, list: &Mutex<Vec<u32>>) -> bool {
-    list.lock().unwrap().is_empty()
+    lock(list).is_empty()
 }
 
 /// Threads join a topic, check that they are listed, leave, and `tidy` up. It returns how often one
@@ -24,11 +32,9 @@ fn lost_and_left(rounds: u32, tidy: fn(&Topics, u32)) -> (usize, usize) {
             let topic = round % 2;
             let list = topics.access_or_insert_with(topic, Mutex::default);
             thread::yield_now();
-            list.lock().unwrap().push(me);
+            lock(&list).push(me);
             drop(list);
-            let leave = |list: &Mutex<Vec<u32>>| {
-                list.lock().unwrap().extract_if(.., |it| *it == me).count()
-            };
+            let leave = |list: &Mutex<Vec<u32>>| lock(list).extract_if(.., |it| *it == me).count();
             let listed = topics.access(&topic).map_or(0, |list| leave(&list));
             tidy(&topics, topic);
             listed != 1
