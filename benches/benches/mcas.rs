@@ -2,11 +2,12 @@
 //! succeeds; only successes are counted.
 
 use std::hint::black_box;
-use std::sync::atomic::{AtomicU64, Ordering::Acquire};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::time::Duration;
 
 use waitless::algorithms::mcas::{Mcas, Words};
-use waitless_benches::{Suite, Work, is_quick, latency, on_threads, timed};
+use waitless_benches::{STEADY, Suite, Work, latency, steady, timed};
 
 trait Counters: Sync {
     fn new(len: usize) -> Self;
@@ -115,27 +116,29 @@ fn batch<C: Counters, const K: usize>(
     script: &[[usize; K]],
     threads: usize,
 ) -> impl FnMut() -> Duration {
-    let (counters, mut expected) = (C::new(len), 0);
+    let (counters, done) = (C::new(len), AtomicU64::new(0));
     move || {
-        let share = script.len() / threads;
-        let time = on_threads(threads, |thread| {
-            script[thread * share..][..share].iter().for_each(|picks| counters.increment(picks))
+        let (counters, done, share) = (&counters, &done, script.len() / threads);
+        let time = steady(threads, |thread| {
+            let mut pieces = script[thread * share..][..share].chunks(250).cycle();
+            move || {
+                let piece = pieces.next().expect("a share is not empty");
+                piece.iter().for_each(|picks| counters.increment(picks));
+                done.fetch_add(piece.len() as u64, Relaxed);
+                piece.len() as u64
+            }
         });
-        expected += (K * script.len()) as u64;
-        assert_eq!(counters.total(), expected);
+        assert_eq!(counters.total(), K as u64 * done.load(Relaxed));
         time
     }
 }
 
 fn rows<const K: usize>(suite: &mut Suite, ratios: &mut Vec<[f64; 2]>) {
     for len in [16, 1024, 100_000] {
-        let script = script::<K>(len, if is_quick() { 32_000 } else { 128_000 } / K);
+        let script = script::<K>(len, 128_000 / K);
         for threads in [1, 2, 16] {
             let outcome = suite
-                .row(
-                    format!("{K} rows of {len} words, {threads} threads"),
-                    Work::Ops(script.len() as u64),
-                )
+                .row(format!("{K} rows of {len} words, {threads} threads"), STEADY)
                 .with("waitless", batch::<Words, K>(len, &script, threads))
                 .with("mwcas", batch::<Mwcas, K>(len, &script, threads))
                 .with("stm", batch::<Stm, K>(len, &script, threads))
