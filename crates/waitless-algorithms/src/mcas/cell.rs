@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
 use std::ops::Deref;
 use std::ptr::{self, NonNull};
 
@@ -9,9 +10,10 @@ use waitless_reclaim::hp::Hazard;
 use waitless_reclaim::hp::parts::{Hold, Node, OldValues};
 use waitless_reclaim::progress::{self, Operation, Record};
 use waitless_reclaim::rc::{self, WordAddress};
-use waitless_reclaim::sync::{AtomicPtr, Ordering, Slot};
 
+use super::CompareExchangeError;
 use super::engine::{self, ANY};
+use super::handover::Handover;
 
 /// What a word holds for a node: its address, with the two top bits moved to the bottom, which are
 /// clear. That is usually the address itself, so leak checkers can follow it.
@@ -26,37 +28,39 @@ pub(super) fn node_at<T>(bits: u64) -> NonNull<Node<T>> {
 }
 
 /// One attempt to protect the value of a cell's word.
-fn try_protect(word: &rc::Word) -> Option<(u64, Hazard)> {
+pub(super) fn try_protect(word: &rc::Word) -> Option<(u64, Hazard)> {
     let bits = word.try_read()?;
     let hazard = Hazard::publishing(node_at::<()>(bits));
     (word.try_read()? == bits).then_some((bits, hazard))
 }
 
+/// What keeps the node at `bits`, in a form of which a thread may have any number.
+///
+/// # Safety
+///
+/// `hazard` must protect that node.
+#[inline]
+pub(super) unsafe fn hold(bits: u64, hazard: Hazard) -> Hold {
+    // SAFETY: the caller's promise, and nodes of every type start alike.
+    unsafe { Node::hold(node_at::<()>(bits), hazard) }
+}
+
 /// A starved reader's request. The helper hands over its own hazard.
 struct Load {
     word: WordAddress,
-    answer: AtomicPtr<Slot<(u64, Hazard)>>,
+    answer: Handover<(u64, Hazard)>,
 }
 
 impl Operation for Load {
     fn is_complete(&self) -> bool {
-        // ORDERING: Acquire pairs with the Release in `attempt`.
-        !self.answer.load(Ordering::Acquire).is_null()
+        self.answer.is_filled()
     }
 
     fn attempt(this: &Record<Self>, (): &()) {
         // SAFETY: the reader borrows the cell for as long as it is announced.
         let word = unsafe { this.word.protect(|| Record::is_announced(this)) };
-        let Some(found) = word.and_then(|word| try_protect(&word)) else { return };
-        let ours = Box::into_raw(Box::new(Slot::new(found)));
-        // ORDERING: Release pairs with the Acquire in `is_complete`.
-        if this
-            .answer
-            .compare_exchange(ptr::null_mut(), ours, Ordering::Release, Ordering::Relaxed)
-            .is_err()
-        {
-            // SAFETY: nobody else has seen it.
-            unsafe { Box::from_raw(ours).clear() };
+        if let Some(found) = word.and_then(|word| try_protect(&word)) {
+            this.answer.offer(found);
         }
     }
 }
@@ -70,7 +74,7 @@ impl Operation for Load {
 ///
 /// # Progress
 ///
-/// `load` and `store` are linearizable and wait-free, reclamation included.
+/// Every method is linearizable and wait-free, reclamation included.
 ///
 /// # Examples
 ///
@@ -135,15 +139,12 @@ impl<T: Send + Sync + 'static> Cell<T> {
     pub fn load(&self) -> Guard<'_, T> {
         let (bits, hazard) =
             progress::fast_path(|| try_protect(self.word())).unwrap_or_else(|| {
-                let request = Load { word: self.word().address(), answer: AtomicPtr::default() };
-                // ORDERING: `is_complete` has already acquired it.
-                let answer =
-                    rc::announcements().complete(&(), request).answer.load(Ordering::Relaxed);
-                // SAFETY: the winning helper gave it up, and only we take it.
-                unsafe { Box::from_raw(answer).take() }
+                let request = Load { word: self.word().address(), answer: Handover::new() };
+                // SAFETY: a complete request is filled, and we are its owner.
+                unsafe { rc::announcements().complete(&(), request).answer.take() }
             });
         // SAFETY: the hazard protects it.
-        Guard { cell: self, bits, _hold: unsafe { Node::hold(node_at::<T>(bits), hazard) } }
+        Guard { cell: self, bits, hold: unsafe { hold(bits, hazard) } }
     }
 
     /// Replaces the value, whatever it is.
@@ -151,6 +152,77 @@ impl<T: Send + Sync + 'static> Cell<T> {
         let (Ok(old) | Err(old)) = engine::execute_one(self.word(), ANY, self.prepare(value));
         // SAFETY: we have just replaced it.
         unsafe { self.old.retire(node_at::<T>(old)) };
+    }
+
+    /// Replaces the value, whatever it is, and returns the old one.
+    pub fn swap(&self, value: T) -> Guard<'_, T> {
+        let (Ok(old) | Err(old)) = engine::execute_one(self.word(), ANY, self.prepare(value));
+        // SAFETY: we have just replaced it.
+        unsafe { self.keep_and_retire(old) }
+    }
+
+    /// Replaces the value if it is still the very one that `current` guards, and returns the old one.
+    ///
+    /// # Errors
+    ///
+    /// If another has been stored since, equal or not: `new` comes back, with the value now there.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let hits = waitless_algorithms::mcas::Cell::new(0);
+    /// let mut seen = hits.load();
+    /// // Each attempt is wait-free; a retry loop like this one is lock-free.
+    /// while let Err(failure) = hits.compare_exchange(&seen, *seen + 1) {
+    ///     seen = failure.current;
+    /// }
+    /// assert_eq!(*hits.load(), 1);
+    /// ```
+    pub fn compare_exchange(
+        &self,
+        current: &Guard<'_, T>,
+        new: T,
+    ) -> Result<Guard<'_, T>, CompareExchangeError<'_, T>> {
+        let new = self.prepare(new);
+        match engine::execute_one(self.word(), current.bits, new) {
+            // SAFETY: we have just replaced it.
+            Ok(old) => Ok(unsafe { self.keep_and_retire(old) }),
+            Err(_) => {
+                // SAFETY: it was never the cell's value, and late helpers never follow the address.
+                let new = unsafe { Node::into_value(node_at(new)) };
+                // A guarded value never comes back, so this later load differs from `current` too.
+                Err(CompareExchangeError { current: self.load(), new })
+            }
+        }
+    }
+
+    /// # Safety
+    ///
+    /// The caller must have replaced `old` in this cell.
+    unsafe fn keep_and_retire(&self, old: u64) -> Guard<'_, T> {
+        let node = node_at::<T>(old);
+        // SAFETY: the hazard is published before the node is retired, which is ours to do.
+        unsafe {
+            let hold = hold(old, Hazard::publishing(node));
+            self.old.retire(node);
+            Guard { cell: self, bits: old, hold }
+        }
+    }
+
+    /// The value, to change it where it lies.
+    pub fn get_mut(&mut self) -> &mut T {
+        // SAFETY: guards and operations borrow the cell, and late helpers never follow the address.
+        unsafe { Node::value_mut(node_at(self.word().read())) }
+    }
+
+    /// Takes the value out, and drops the replaced ones that were waiting.
+    pub fn into_inner(self) -> T {
+        let this = ManuallyDrop::new(self);
+        // SAFETY: `this` is never dropped, so each field is moved once. The node is ours as in `drop`.
+        unsafe {
+            let (word, _old) = (ptr::read(&this.word), ptr::read(&this.old));
+            Node::into_value(node_at(word[0].read()))
+        }
     }
 
     /// Drops now every replaced value that no guard holds, whichever thread replaced it. It waits for
@@ -184,7 +256,7 @@ impl<T: fmt::Debug + Send + Sync + 'static> fmt::Debug for Cell<T> {
 pub struct Guard<'a, T: Send + Sync + 'static> {
     pub(super) cell: &'a Cell<T>,
     pub(super) bits: u64,
-    _hold: Hold,
+    pub(super) hold: Hold,
 }
 
 impl<T: Send + Sync + 'static> Deref for Guard<'_, T> {

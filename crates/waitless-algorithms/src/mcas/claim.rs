@@ -4,10 +4,15 @@
 //! Nobody helps a claim along: a thread that is held up by one *aborts* it. So there is no late helper
 //! that could install it a second time, and the rows need no order.
 
+use std::cell::Cell;
+use std::mem::ManuallyDrop;
+
 use waitless_reclaim::rc::{self, Contents, Descriptor, Pooled, TooDeep};
 use waitless_reclaim::sync::{AtomicUsize, Ordering};
+use waitless_reclaim::thread::{PerThread, Thread};
 
-use super::engine::{self, Differs, FewRows, Row};
+use super::contention;
+use super::engine::{self, Differs, FEW, FewRows, Row};
 
 const OPEN: usize = 0;
 const COMMITTED: usize = 1;
@@ -37,7 +42,11 @@ struct Claim<R> {
     rows: R,
 }
 
-impl<R> Claim<R> {
+impl<R: Rows> Claim<R> {
+    fn pooled(rows: R) -> Pooled<Self> {
+        rc::get_descriptor(Self { status: AtomicUsize::new(OPEN), rows })
+    }
+
     #[inline]
     fn decide(&self, status: usize) -> bool {
         self.status.compare_exchange(OPEN, status, Ordering::SeqCst, Ordering::SeqCst).is_ok()
@@ -57,81 +66,128 @@ impl<R: Rows> Descriptor for Claim<R> {
     }
 }
 
-/// Takes a claim out of the words that it has reached. Installing may help a stranger's operation,
-/// which may panic, so this is a destructor.
-struct Installed<'a> {
-    rows: &'a [Row],
-    claim: Contents,
-    committed: bool,
+/// A seat's last claim, which has left its words. Using it again spares a small operation two trips
+/// to the pool, which would cost as much as its exchanges.
+#[derive(Default)]
+struct Spare(Cell<Option<Pooled<Claim<FewRows>>>>);
+
+// SAFETY: only the seat's holder touches it.
+unsafe impl Sync for Spare {}
+
+waitless_reclaim::global! {
+    static SPARES: ManuallyDrop<PerThread<Spare>> = ManuallyDrop::new(PerThread::new());
 }
 
-impl Drop for Installed<'_> {
-    #[inline]
-    fn drop(&mut self) {
-        for row in self.rows {
-            // SAFETY: see `attempt`.
-            unsafe { row.word() }
-                .resolve(self.claim, if self.committed { row.new } else { row.expected });
+impl Spare {
+    /// A claim that is in no word, and that nobody watches.
+    #[inline(always)]
+    fn take(&self) -> Pooled<Claim<FewRows>> {
+        #[cold]
+        fn renew(watched: Option<Pooled<Claim<FewRows>>>) -> Pooled<Claim<FewRows>> {
+            drop(watched);
+            Claim::pooled(FewRows::new())
+        }
+        match self.0.take() {
+            Some(claim) if !Pooled::is_watched(&claim) => claim,
+            other => renew(other),
         }
     }
 }
 
-/// One attempt. It takes effect at the commit, or at the exchange that finds a row different. `None`
-/// means that another operation was in the way, or aborted this one.
+/// Why a claim changed nothing.
+enum Failure {
+    /// This row's word held something else: another value, or a descriptor.
+    Met(usize, Contents),
+    Aborted,
+}
+
+/// One attempt, by an operation that has already helped. It takes effect at the commit, or at the
+/// exchange that finds a row different. `None` means that another operation was in the way, or
+/// aborted this one.
 ///
 /// # Safety
 ///
 /// The words must be distinct, and borrowed throughout.
-#[inline]
+#[inline(always)]
 pub(super) unsafe fn attempt(rows: &[Row]) -> Option<Result<(), Differs>> {
-    let mut few =
-        rc::get_descriptor(Claim { status: AtomicUsize::new(OPEN), rows: FewRows::new() });
-    // SAFETY: the claim is new, and then holds the same rows; the caller's promise.
-    unsafe {
-        match Pooled::get_mut(&mut few).rows.try_extend_from_slice(rows) {
-            Ok(()) => attempt_with(rows, &few),
-            Err(_) => attempt_many(rows),
-        }
+    // SAFETY: the caller's promise.
+    match unsafe { if rows.len() <= FEW { claim_few(rows) } else { claim_many(rows) } } {
+        Ok(()) => Some(Ok(())),
+        Err(Failure::Aborted) => None,
+        Err(Failure::Met(row, seen)) => match seen.value() {
+            Some(found) => Some(Err(Differs { row, found })),
+            None => {
+                // Our claim has left its words, so two owners never wait for each other.
+                // SAFETY: the caller's promise.
+                unsafe { contention::make_way(rows, row, seen) };
+                None
+            }
+        },
     }
 }
 
 /// # Safety
 ///
 /// As for `attempt`.
-#[cold]
-unsafe fn attempt_many(rows: &[Row]) -> Option<Result<(), Differs>> {
-    let mut sorted = Box::<[Row]>::from(rows);
-    sorted.sort_unstable_by_key(Row::key);
-    let claim = rc::get_descriptor(Claim { status: AtomicUsize::new(OPEN), rows: sorted });
-    // SAFETY: the caller's promise.
-    unsafe { attempt_with(rows, &claim) }
+#[inline(always)]
+unsafe fn claim_few(rows: &[Row]) -> Result<(), Failure> {
+    Thread::with(
+        #[inline(always)]
+        |me| {
+            let spare = SPARES.mine(me);
+            let mut claim = spare.take();
+            // SAFETY: it is in no word, and was not watched after it left the last.
+            let blank = unsafe { Pooled::get_mut(&mut claim) };
+            blank.status = AtomicUsize::new(OPEN);
+            blank.rows.clear();
+            rows.iter().for_each(|&row| blank.rows.push(row));
+            // SAFETY: it is open and has these rows; the caller's promise.
+            let result = unsafe { run(rows, &claim) };
+            spare.0.set(Some(claim));
+            result
+        },
+    )
 }
 
 /// # Safety
 ///
-/// As for `attempt`, and `claim` must be new and hold the same rows.
+/// As for `attempt`.
+#[cold]
+unsafe fn claim_many(rows: &[Row]) -> Result<(), Failure> {
+    let mut sorted = Box::<[Row]>::from(rows);
+    sorted.sort_unstable_by_key(Row::key);
+    // SAFETY: it is open and has these rows; the caller's promise.
+    unsafe { run(rows, &Claim::pooled(sorted)) }
+}
+
+/// Installs `claim`, commits it, and takes it out again. Nothing in between can panic, since it helps
+/// nobody and runs no destructor.
+///
+/// # Safety
+///
+/// As for `attempt`, and `claim` must be open, be in no word, and have the same rows.
 #[inline(always)]
-unsafe fn attempt_with<R: Rows>(
-    rows: &[Row],
-    claim: &Pooled<Claim<R>>,
-) -> Option<Result<(), Differs>> {
-    let mut installed = Installed { rows: &[], claim: Pooled::marked(claim), committed: false };
-    for (index, row) in rows.iter().enumerate() {
-        // SAFETY: the word is borrowed, and `installed` takes the claim out before we return.
-        let (word, result) = unsafe {
-            (row.word(), row.word().install(Contents::of(row.expected), installed.claim))
-        };
-        if let Err(seen) = result {
-            // Let go first, so that two owners never wait for each other.
-            drop(installed);
-            let differs = seen.value().map(|found| Err(Differs { row: index, found }));
-            return differs.or_else(|| {
-                engine::clear(word, seen);
-                None
-            });
+unsafe fn run<R: Rows>(rows: &[Row], claim: &Pooled<Claim<R>>) -> Result<(), Failure> {
+    let marked = Pooled::marked(claim);
+    let release = |rows: &[Row], value: fn(&Row) -> u64| {
+        for row in rows {
+            // SAFETY: the caller's promise.
+            unsafe { row.word() }.resolve(marked, value(row));
         }
-        installed.rows = &rows[..=index];
+    };
+    for (index, row) in rows.iter().enumerate() {
+        // SAFETY: the word is borrowed, and every way out releases it.
+        let installed =
+            unsafe { row.word().install_without_helping(Contents::of(row.expected), marked) };
+        if let Err(seen) = installed {
+            release(&rows[..index], |row| row.expected);
+            return Err(Failure::Met(index, seen));
+        }
     }
-    installed.committed = claim.decide(COMMITTED);
-    installed.committed.then_some(Ok(()))
+    if !claim.decide(COMMITTED) {
+        release(rows, |row| row.expected);
+        return Err(Failure::Aborted);
+    }
+    release(rows, |row| row.new);
+    Ok(())
 }

@@ -1,14 +1,11 @@
 //! Reading several words at one instant, and changing them as a function of what they hold.
 
-use smallvec::SmallVec;
-use waitless_reclaim::{progress, rc};
-
-use super::engine::{ANY, Row, key_of};
-use super::{Error, Mcas, Word, claim, helped};
-
-type Few<T> = SmallVec<[T; 8]>;
+use super::engine::Few;
+use super::reading::{self, Place};
+use super::{Error, Mcas, Word};
 
 /// The values that `words` all held at one instant, in their order. A word may come more than once.
+/// [`snapshot_of`](super::snapshot_of) takes cells too.
 ///
 /// # Progress
 ///
@@ -29,35 +26,15 @@ pub fn snapshot<'a>(words: impl IntoIterator<Item = &'a Word>) -> Vec<u64> {
 }
 
 fn read_all(words: &[&Word]) -> Few<u64> {
-    let mut rows: Few<Row> = words.iter().map(|word| Row::new(&word.0, ANY, ANY)).collect();
-    rows.sort_unstable_by_key(Row::key);
-    rows.dedup_by_key(|row| row.key());
-    rc::announcements().help(&());
-    let mut guesses = rows.clone();
-    let confirmed = progress::fast_path(|| {
-        // SAFETY: the words are distinct, and borrowed.
-        unsafe {
-            for row in &mut guesses {
-                row.expected = row.word().try_read()?;
-                row.new = row.expected;
-            }
-            claim::attempt(&guesses)?.ok()
-        }
-    });
-    if confirmed.is_none() {
-        // SAFETY: as above. No row can differ from `ANY`.
-        _ = unsafe { helped::execute(&rows, |row, found| guesses[row].expected = found) };
-    }
-    words
-        .iter()
-        .map(|word| guesses[guesses.partition_point(|row| row.key() < key_of(&word.0))].expected)
-        .collect()
+    let places: Few<_> = words.iter().map(|word| Place::of_word(word)).collect();
+    reading::read_all(&places).iter().map(|reading| reading.bits).collect()
 }
 
 /// Changes `words` at one instant to what `change` makes of their values, and says whether it did.
 ///
 /// `change` is given a [`snapshot`] to edit, so it never sees a state that did not exist. It returns
-/// `false` to leave the words alone.
+/// `false` to leave the words alone. [`transact`](super::transact) does the same for cells, and for
+/// words that you find as you go.
 ///
 /// # Progress
 ///
@@ -65,7 +42,8 @@ fn read_all(words: &[&Word]) -> Few<u64> {
 ///
 /// # Errors
 ///
-/// If a word comes twice, or `change` leaves a value above [`Word::MAX`]. No word has changed.
+/// If a word comes twice, or `change` leaves a value above [`Word::MAX`]. No word has changed,
+/// and in the first case `change` has not run.
 ///
 /// # Examples
 ///
@@ -90,13 +68,15 @@ pub fn update<'a>(
     mut change: impl FnMut(&mut [u64]) -> bool,
 ) -> Result<bool, Error> {
     let words: Few<&Word> = words.into_iter().collect();
+    let mut operation = Mcas::with_capacity(words.len());
+    words.iter().try_for_each(|word| operation.add(word, 0, 0))?;
     loop {
         let before = read_all(&words);
         let mut after = before.clone();
         if !change(&mut after) {
             return Ok(false);
         }
-        let mut operation = Mcas::with_capacity(words.len());
+        operation.clear();
         for ((word, expected), new) in words.iter().zip(before).zip(after) {
             operation.add(word, expected, new)?;
         }

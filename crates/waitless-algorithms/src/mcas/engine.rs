@@ -4,16 +4,11 @@ use std::ptr::NonNull;
 
 use waitless_reclaim::progress;
 use waitless_reclaim::rc::{self, Contents};
-use waitless_reclaim::sync;
 
-use super::{claim, helped};
+use super::{claim, contention, helped};
 
 /// As an expected value, anything matches. As a new value, the word keeps the one it has.
 pub(super) const ANY: u64 = u64::MAX;
-
-/// How many times a thread looks for another's claim to go away, before it takes it out itself. A
-/// running owner needs about this long, and a stalled one costs no more.
-const PATIENCE: usize = if sync::UNDER_TEST { 0 } else { 24 };
 
 #[derive(Clone, Copy)]
 #[doc(alias = "CasRow")]
@@ -24,7 +19,9 @@ pub(super) struct Row {
 }
 
 /// As many rows as an operation takes without allocating.
-pub(super) type FewRows = arrayvec::ArrayVec<Row, 8>;
+pub(super) const FEW: usize = 8;
+pub(super) type FewRows = arrayvec::ArrayVec<Row, FEW>;
+pub(super) type Few<T> = smallvec::SmallVec<[T; FEW]>;
 
 // SAFETY: the pointer is only followed by the unsafe `word`, and a word is `Sync`.
 unsafe impl Send for Row {}
@@ -35,6 +32,11 @@ impl Row {
     #[inline]
     pub(super) fn new(word: &rc::Word, expected: u64, new: u64) -> Self {
         Self { word: word.into(), expected, new }
+    }
+
+    /// The same row, but that it changes nothing.
+    pub(super) fn compared(self) -> Self {
+        Self { new: self.expected, ..self }
     }
 
     #[inline]
@@ -64,19 +66,6 @@ pub(super) struct Differs {
     pub(super) found: u64,
 }
 
-/// Waits a little for the descriptor `seen` to leave `word`, and then removes it.
-#[cold]
-pub(super) fn clear(word: &rc::Word, seen: Contents) {
-    let stays = (0..PATIENCE).all(|_| {
-        std::hint::spin_loop();
-        word.peek() == seen
-    });
-    if stays {
-        // Too deep a nesting only costs this attempt: announced work counts from zero.
-        _ = word.remove_descriptor(seen);
-    }
-}
-
 /// Applies `rows`, none of which uses [`ANY`].
 ///
 /// # Safety
@@ -88,7 +77,7 @@ pub(super) unsafe fn execute(rows: &[Row]) -> Result<(), Differs> {
     // SAFETY: the caller's promise.
     unsafe {
         progress::fast_path(|| claim::attempt(rows))
-            .unwrap_or_else(|| helped::execute(rows, |_, _| ()))
+            .unwrap_or_else(|| helped::execute(rows, |_| 0, |_, _, _| ()))
     }
 }
 
@@ -100,19 +89,20 @@ pub(super) fn execute_one(word: &rc::Word, expected: u64, new: u64) -> Result<u6
     let attempt = || {
         let seen = word.peek();
         let Some(value) = seen.value() else {
-            clear(word, seen);
+            contention::clear(word, seen);
             return None;
         };
         if expected != ANY && value != expected {
             return Some(Err(value));
         }
-        word.compare_exchange(seen, new).ok().map(|()| Ok(value))
+        // SAFETY: it is not a descriptor.
+        unsafe { word.install_without_helping(seen, Contents::of(new)) }.ok().map(|()| Ok(value))
     };
     progress::fast_path(attempt).unwrap_or_else(|| {
         let mut replaced = expected;
         // SAFETY: there is one word, which is borrowed.
         let result = unsafe {
-            helped::execute(&[Row::new(word, expected, new)], |_, found| replaced = found)
+            helped::execute(&[Row::new(word, expected, new)], |_| 0, |_, found, _| replaced = found)
         };
         result.map(|()| replaced).map_err(|differs| differs.found)
     })

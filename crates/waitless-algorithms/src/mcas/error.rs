@@ -2,11 +2,18 @@
 
 use std::fmt;
 
+use super::Guard;
+
 /// A row or a value was refused. Whatever it was offered to is unchanged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// The word or cell is already in the operation.
+    ///
+    /// That need not be a bug. If you find rows by following links, another thread may change those
+    /// between your reads, and lead you to one word twice. Start again, as after a failed `execute`;
+    /// [`Mcas::is_stale`](super::Mcas::is_stale) tells whether a row has changed. Or use
+    /// [`transact`](super::transact), in which a word may come any number of times.
     #[error("the word is already row {row} of the operation")]
     #[non_exhaustive]
     Duplicate {
@@ -53,6 +60,24 @@ impl<T> From<Rejected<T>> for Error {
         rejected.error
     }
 }
+
+/// [`Cell::compare_exchange`](super::Cell::compare_exchange) found another value.
+#[derive(Debug, thiserror::Error)]
+#[error("the value has been replaced since it was loaded")]
+#[non_exhaustive]
+pub struct CompareExchangeError<'a, T: Send + Sync + 'static> {
+    /// The value that is there instead.
+    pub current: Guard<'a, T>,
+    /// The value that was not stored.
+    pub new: T,
+}
+
+/// Something that a [`Transaction`](super::Transaction) has read has changed since. Pass this on with
+/// `?`, and the transaction starts again.
+#[derive(Debug, thiserror::Error)]
+#[error("another thread has changed what the transaction read")]
+#[non_exhaustive]
+pub struct Stale;
 
 #[inline]
 pub(super) fn check(value: u64) -> Result<u64, Error> {

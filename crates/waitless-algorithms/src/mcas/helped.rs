@@ -8,11 +8,14 @@
 //! ORDERING: everything here is `SeqCst`, in one order with the words.
 
 use smallvec::SmallVec;
+use waitless_reclaim::hp::Hazard;
 use waitless_reclaim::progress::{Operation, Record};
-use waitless_reclaim::rc::{self, Contents, Descriptor, Pooled, TooDeep, WordAddress};
+use waitless_reclaim::rc::{self, Contents, Descriptor, Pooled, TooDeep, Watch, WordAddress};
 use waitless_reclaim::sync::{self, AtomicBool, AtomicU64, AtomicUsize, Ordering::SeqCst, Slot};
 
+use super::cell::node_at;
 use super::engine::{ANY, Differs, Row};
+use super::handover::Handover;
 
 // Any other status is the index of the step that differed.
 const UNDECIDED: usize = usize::MAX;
@@ -63,12 +66,16 @@ struct Step {
     new: u64,
     /// The value that differed, or the one that [`ANY`] matched.
     found: AtomicU64,
+    /// How many hazards the owner wants on that value, which is then a cell's.
+    guards: usize,
+    hazards: Handover<Vec<Hazard>>,
     keeper: Keeper,
 }
 
 struct Request {
     status: AtomicUsize,
-    /// Every step before this has a placement that counts. It may fall back, which only costs time.
+    /// Every step before this has a placement that counts. It never falls back, or a slow helper
+    /// could send the others over the same steps again and again.
     reached: AtomicUsize,
     steps: SmallVec<[Step; 8]>,
 }
@@ -89,9 +96,14 @@ impl Placement {
     /// Makes it count for `step`, unless the operation has been decided. The caller has just seen it
     /// in the word.
     fn confirm(&self, step: &Step) -> bool {
+        // Until the decision the cell keeps its value, so the check below confirms these too.
+        let hazards = (step.guards > 0 && !step.hazards.is_filled()).then(|| {
+            (0..step.guards).map(|_| Hazard::publishing(node_at::<()>(self.before))).collect()
+        });
         sync::seq_cst_gap();
         let undecided = !self.request.is_complete();
         if undecided {
+            hazards.into_iter().for_each(|hazards| step.hazards.offer(hazards));
             self.counts.store(true, SeqCst);
             if step.expected == ANY {
                 step.found.store(self.before, SeqCst);
@@ -119,6 +131,11 @@ impl Descriptor for Placement {
     }
 }
 
+/// Whether completing this descriptor would mean finishing a whole operation.
+pub(super) fn is_undecided(watch: &Watch) -> bool {
+    watch.downcast::<Placement>().is_some_and(|placement| !placement.request.is_complete())
+}
+
 /// Why driving an operation stopped short of its next step.
 enum Stop {
     /// It has been decided, or a rival made progress.
@@ -134,9 +151,11 @@ impl Request {
     }
 
     fn drive(this: &Record<Self>) -> Result<(), Stop> {
-        for index in this.reached.load(SeqCst)..this.steps.len() {
+        let mut index = this.reached.load(SeqCst);
+        while index < this.steps.len() {
             Self::place(this, index)?;
-            this.reached.store(index + 1, SeqCst);
+            let advanced = this.reached.compare_exchange(index, index + 1, SeqCst, SeqCst);
+            index = advanced.err().unwrap_or(index + 1);
         }
         this.decide(SUCCEEDED);
         Ok(())
@@ -186,7 +205,7 @@ impl Request {
             counts: AtomicBool::new(false),
         });
         // SAFETY: the keeper holds it until the owner has taken it out, or we take it out below.
-        unsafe { word.install(seen, Pooled::marked(&placement)) }.map_err(|_| Stop::Moved)?;
+        unsafe { word.install_without_helping(seen, Pooled::marked(&placement)) }.map_err(|_| Stop::Moved)?;
         if placement.confirm(step) {
             // SAFETY: we installed the one placement of this step that came before the decision.
             unsafe { step.keeper.keep(placement) };
@@ -217,7 +236,8 @@ impl Operation for Request {
 
 /// Announces `rows`, and returns once they have been applied or refused. It takes effect at the
 /// decision to succeed, or at the load that found a row different. On success, each row that expected
-/// [`ANY`] is passed to `matched` with the value that it had.
+/// [`ANY`] is passed to `matched` with the value that it had, and with as many hazards on that as
+/// `guards` asks for. Only a cell's row may ask, in an operation where no row can differ.
 ///
 /// # Safety
 ///
@@ -225,7 +245,8 @@ impl Operation for Request {
 #[cold]
 pub(super) unsafe fn execute(
     rows: &[Row],
-    mut matched: impl FnMut(usize, u64),
+    guards: impl Fn(usize) -> usize,
+    mut matched: impl FnMut(usize, u64, Vec<Hazard>),
 ) -> Result<(), Differs> {
     let step = |(index, row): (usize, &Row)| Step {
         // SAFETY: the caller's promise.
@@ -234,6 +255,8 @@ pub(super) unsafe fn execute(
         expected: row.expected,
         new: row.new,
         found: AtomicU64::default(),
+        guards: guards(index),
+        hazards: Handover::new(),
         keeper: Keeper::default(),
     };
     let mut steps: SmallVec<[Step; 8]> = rows.iter().enumerate().map(step).collect();
@@ -257,7 +280,10 @@ pub(super) unsafe fn execute(
     if let Some(step) = request.steps.get(request.status.load(SeqCst)) {
         return Err(Differs { row: step.row, found: step.found.load(SeqCst) });
     }
-    let wildcards = request.steps.iter().filter(|step| step.expected == ANY);
-    wildcards.for_each(|step| matched(step.row, step.found.load(SeqCst)));
+    for step in request.steps.iter().filter(|step| step.expected == ANY) {
+        // SAFETY: the operation has succeeded, so every step was confirmed, and we are the owner.
+        let hazards = if step.guards > 0 { unsafe { step.hazards.take() } } else { Vec::new() };
+        matched(step.row, step.found.load(SeqCst), hazards);
+    }
     Ok(())
 }

@@ -1,51 +1,21 @@
 //! Building an operation, a row at a time.
 
-use std::collections::BTreeMap;
 use std::fmt;
 use std::marker::PhantomData;
-use std::ptr::NonNull;
 
-use waitless_reclaim::hp::parts::{Node, OldValues};
+use waitless_reclaim::hp::parts::{Hold, Node};
 
 use super::cell::node_at;
-use super::engine::{self, FewRows, Row};
+use super::engine::{self, Row, key_of};
 use super::error::check;
-use super::{Error, Guard, Mismatch, Rejected, Word};
-
-/// A cell's old and new value. The new one is ours until the operation succeeds.
-struct Replacement {
-    old: u64,
-    new: u64,
-    /// Executions that are not known to have failed. One that panics may have succeeded.
-    offers: std::cell::Cell<u64>,
-    /// The cell's, which the operation borrows.
-    old_values: NonNull<OldValues>,
-    retire: unsafe fn(&OldValues, u64),
-    free: unsafe fn(u64),
-}
-
-// SAFETY: the pointer stands for a shared borrow, and a cell's values are `Send`.
-unsafe impl Send for Replacement {}
-
-impl Drop for Replacement {
-    fn drop(&mut self) {
-        if self.offers.get() == 0 {
-            // SAFETY: it was never a cell's value, and late helpers never follow the address.
-            let free = || unsafe { (self.free)(self.new) };
-            // A second panic, while the first unwinds, would abort.
-            if std::thread::panicking() {
-                waitless_reclaim::hp::parts::contain(free);
-            } else {
-                free();
-            }
-        }
-    }
-}
+use super::replacement::{self, Replacement};
+use super::rows::RowSet;
+use super::{Cell, Error, Guard, Mismatch, Rejected, Word};
 
 /// A multi-word compare-and-swap: rows of a word, the value that it should hold, and its new value.
 ///
 /// Rows may come in any order and any number, from any [`Words`](super::Words) and
-/// [`Cell`](super::Cell)s. Once a thread is warm, an operation of up to 8 words allocates nothing.
+/// [`Cell`]s. Once a thread is warm, an operation of up to 8 words allocates nothing.
 ///
 /// # Progress
 ///
@@ -83,19 +53,17 @@ impl Drop for Replacement {
 #[derive(Default)]
 #[doc(alias = "MultiWordCompareAndSwap")]
 pub struct Mcas<'a> {
-    /// The first rows.
-    few: FewRows,
-    /// What only an operation with many rows or with cells needs.
-    extra: Option<Box<Extra>>,
+    rows: RowSet,
+    owned: Option<Box<Owned>>,
     borrows: PhantomData<&'a Word>,
 }
 
+/// What only an operation with cells needs.
 #[derive(Default)]
-struct Extra {
-    /// All the rows, once there are more than a few.
-    many: Vec<Row>,
-    /// The row of each word, after the first few.
-    later_rows: BTreeMap<usize, usize>,
+struct Owned {
+    /// Of the guards that it was given.
+    holds: Vec<Hold>,
+    /// In the order of their rows.
     replacements: Vec<Replacement>,
 }
 
@@ -110,10 +78,7 @@ impl<'a> Mcas<'a> {
     #[inline]
     pub fn with_capacity(rows: usize) -> Self {
         let mut operation = Self::new();
-        // It is only a hint, so one that cannot be met is no error.
-        if rows > operation.few.capacity() {
-            _ = operation.extra.get_or_insert_default().many.try_reserve_exact(rows);
-        }
+        operation.rows.reserve(rows);
         operation
     }
 
@@ -130,7 +95,8 @@ impl<'a> Mcas<'a> {
     }
 
     /// Adds a row that replaces the value of a cell with `new`, if it is still the very one that
-    /// `seen` guards. Unless the operation succeeds, `new` is dropped with it.
+    /// `seen` guards. Unless the operation succeeds, `new` is dropped with it, or you can
+    /// [`take_back`](Self::take_back).
     ///
     /// # Errors
     ///
@@ -140,22 +106,56 @@ impl<'a> Mcas<'a> {
         seen: &'a Guard<'_, T>,
         new: T,
     ) -> Result<(), Rejected<T>> {
-        let (old, new) = (seen.bits, seen.cell.prepare(new));
-        if let Err(error) = self.push(Row::new(seen.cell.word(), old, new)) {
-            // SAFETY: nobody else has seen the node.
-            return Err(Rejected { error, value: unsafe { Node::into_value(node_at(new)) } });
-        }
-        let replacement = Replacement {
-            old,
-            new,
-            offers: 0.into(),
-            old_values: NonNull::from(&seen.cell.old),
-            // SAFETY: whoever calls it has just replaced `old` in that cell.
-            retire: |old_values, old| unsafe { old_values.retire(node_at::<T>(old)) },
-            // SAFETY: whoever calls it owns `new`.
-            free: |new| unsafe { Node::destroy(node_at::<T>(new)) },
-        };
-        self.extra.get_or_insert_default().replacements.push(replacement);
+        self.push_replacement(seen, new)
+    }
+
+    /// [`replace`](Self::replace), but the operation keeps the guard, until it is cleared or dropped.
+    /// So rows can be added in a loop, and one operation can serve every retry.
+    ///
+    /// # Errors
+    ///
+    /// If the cell already has a row. The operation stays as it was, and `new` comes back.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use waitless_algorithms::mcas::{Cell, Mcas};
+    ///
+    /// let names = ["ada", "grace"].map(|name| Cell::new(name.to_owned()));
+    /// let mut shout = Mcas::new();
+    /// loop {
+    ///     for name in &names {
+    ///         let seen = name.load();
+    ///         let loud = seen.to_uppercase();
+    ///         shout.replace_owned(seen, loud)?;
+    ///     }
+    ///     if shout.execute() {
+    ///         break;
+    ///     }
+    ///     shout.clear();
+    /// }
+    /// assert_eq!(*names[1].load(), "GRACE");
+    /// # Ok::<(), waitless_algorithms::mcas::Error>(())
+    /// ```
+    ///
+    /// The cell must outlast the operation's last use:
+    ///
+    /// ```compile_fail,E0505
+    /// use waitless_algorithms::mcas::{Cell, Mcas};
+    ///
+    /// let name = Cell::new("ada");
+    /// let mut rename = Mcas::new();
+    /// rename.replace_owned(name.load(), "grace").unwrap();
+    /// drop(name);
+    /// rename.execute();
+    /// ```
+    pub fn replace_owned<T: Send + Sync + 'static>(
+        &mut self,
+        seen: Guard<'a, T>,
+        new: T,
+    ) -> Result<(), Rejected<T>> {
+        self.push_replacement(&seen, new)?;
+        self.owned.get_or_insert_default().holds.push(seen.hold);
         Ok(())
     }
 
@@ -171,31 +171,66 @@ impl<'a> Mcas<'a> {
         self.push(Row::new(seen.cell.word(), seen.bits, seen.bits))
     }
 
-    /// Adds `new`, unless its word has a row.
+    /// [`compare`](Self::compare), but the operation keeps the guard, until it is cleared or dropped.
+    ///
+    /// # Errors
+    ///
+    /// If the cell already has a row. The operation stays as it was.
+    pub fn compare_owned<T: Send + Sync + 'static>(
+        &mut self,
+        seen: Guard<'a, T>,
+    ) -> Result<(), Error> {
+        self.push(Row::new(seen.cell.word(), seen.bits, seen.bits))?;
+        self.owned.get_or_insert_default().holds.push(seen.hold);
+        Ok(())
+    }
+
+    /// Hands back the value that was to go into `cell`, whose row then only compares. It gives `None`
+    /// if the operation has no such value, or has succeeded. It touches nothing shared.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use waitless_algorithms::mcas::{Cell, Mcas};
+    ///
+    /// let page = Cell::new(Vec::new());
+    /// let mut operation = Mcas::new();
+    /// operation.replace_owned(page.load(), vec![1, 2, 3])?;
+    /// page.store(vec![9]); // somebody else comes first
+    /// assert!(!operation.execute());
+    /// assert_eq!(operation.take_back(&page), Some(vec![1, 2, 3]));
+    /// # Ok::<(), waitless_algorithms::mcas::Error>(())
+    /// ```
+    pub fn take_back<T: Send + Sync + 'static>(&mut self, cell: &Cell<T>) -> Option<T> {
+        let row = self.rows.find(key_of(cell.word()))?;
+        let replacements = &mut self.owned.as_mut()?.replacements;
+        let index = replacements.binary_search_by_key(&row, |each| each.row).ok()?;
+        let new = replacements[index].withdraw()?;
+        self.rows[row] = self.rows[row].compared();
+        // SAFETY: the node is ours. The row's cell is still borrowed, so it is this one, of `T`.
+        Some(unsafe { Node::into_value(node_at(new)) })
+    }
+
+    /// The caller sees to it that the cell and the guard's hold last as long as the row.
+    fn push_replacement<T: Send + Sync + 'static>(
+        &mut self,
+        seen: &Guard<'_, T>,
+        new: T,
+    ) -> Result<(), Rejected<T>> {
+        let (row, new) = (self.len(), seen.cell.prepare(new));
+        if let Err(error) = self.push(Row::new(seen.cell.word(), seen.bits, new)) {
+            // SAFETY: nobody else has seen the node.
+            return Err(Rejected { error, value: unsafe { Node::into_value(node_at(new)) } });
+        }
+        // SAFETY: we have just prepared it.
+        let replacement = unsafe { Replacement::new(row, seen.cell, new) };
+        self.owned.get_or_insert_default().replacements.push(replacement);
+        Ok(())
+    }
+
     #[inline]
     fn push(&mut self, new: Row) -> Result<(), Error> {
-        if let Some(row) = self.few.iter().position(|row| row.key() == new.key()) {
-            return Err(Error::Duplicate { row });
-        }
-        self.few.try_push(new).or_else(|_| self.push_later(new))
-    }
-
-    #[cold]
-    fn push_later(&mut self, new: Row) -> Result<(), Error> {
-        let Extra { many, later_rows, .. } = &mut **self.extra.get_or_insert_default();
-        if many.is_empty() {
-            many.extend_from_slice(&self.few);
-        }
-        let row = *later_rows.entry(new.key()).or_insert(many.len());
-        (row == many.len()).then(|| many.push(new)).ok_or(Error::Duplicate { row })
-    }
-
-    #[inline]
-    fn rows(&self) -> &[Row] {
-        self.extra
-            .as_ref()
-            .filter(|extra| !extra.many.is_empty())
-            .map_or(&self.few, |extra| &extra.many)
+        self.rows.push(new).map_err(|row| Error::Duplicate { row })
     }
 
     /// Gives every row its new value, at one instant, if each holds its expected one. It returns
@@ -221,36 +256,42 @@ impl<'a> Mcas<'a> {
     /// [`Mismatch`], with the row.
     #[inline]
     pub fn try_execute(&self) -> Result<(), Mismatch> {
-        let replacements = self.extra.as_ref().map_or(&[][..], |extra| &extra.replacements);
-        replacements.iter().for_each(|each| each.offers.set(each.offers.get() + 1));
-        // SAFETY: `push` keeps the words distinct, and they are borrowed for `'a`.
-        if let Err(differs) = unsafe { engine::execute(self.rows()) } {
-            replacements.iter().for_each(|each| each.offers.set(each.offers.get() - 1));
-            return Err(Mismatch { row: differs.row });
-        }
-        // A guarded value never comes back to its cell, so an operation with one succeeds only once.
-        for replacement in replacements {
-            // SAFETY: we have just replaced it, in a cell that is borrowed for `'a`.
-            unsafe { (replacement.retire)(replacement.old_values.as_ref(), replacement.old) };
-        }
-        Ok(())
+        // SAFETY: the words are distinct, and they and the guards are borrowed for `'a` or ours.
+        let result = unsafe {
+            match &self.owned {
+                None => engine::execute(&self.rows),
+                Some(owned) => replacement::execute(&self.rows, &owned.replacements),
+            }
+        };
+        result.map_err(|differs| Mismatch { row: differs.row })
+    }
+
+    /// Whether [`execute`](Self::execute) would fail now. It changes nothing, is wait-free, and costs
+    /// about as much.
+    ///
+    /// Ask this before you act on something odd in what you have read, such as an
+    /// [`Error::Duplicate`]. `false` means that all the rows held their expected values at one instant.
+    /// A cell has then kept its value since you read it; a word may have changed, and changed back.
+    pub fn is_stale(&self) -> bool {
+        // SAFETY: the words are borrowed for `'a`.
+        !unsafe { self.rows.all_hold() }
     }
 
     /// The number of rows.
     pub fn len(&self) -> usize {
-        self.rows().len()
+        self.rows.len()
     }
 
     /// Whether there are no rows. Such an operation always succeeds.
     pub fn is_empty(&self) -> bool {
-        self.few.is_empty()
+        self.rows.is_empty()
     }
 
-    /// Removes every row.
+    /// Removes every row, and drops the guards and the unused values that the operation has.
     #[inline]
     pub fn clear(&mut self) {
-        self.few.clear();
-        self.extra = None;
+        self.rows.clear();
+        self.owned = None;
     }
 }
 

@@ -17,7 +17,7 @@ pub struct Word(pub(super) rc::Word);
 
 #[inline]
 #[track_caller]
-fn fits(value: u64) -> u64 {
+pub(super) fn fits(value: u64) -> u64 {
     match check(value) {
         Ok(value) => value,
         Err(error) => panic!("{error}"),

@@ -9,7 +9,7 @@ use super::list::{Limits, List, Writer};
 use super::roster::Gate;
 use super::shared::{self, Enrolled};
 use super::{Hazard, Retired, hazard::Hold};
-use crate::sync::{AtomicPtr, AtomicU64, Ordering, Slot};
+use crate::sync::{AtomicPtr, AtomicU64, Ordering, Slot, barrier};
 use crate::thread::Thread;
 use crate::unwind;
 
@@ -53,7 +53,7 @@ impl<T> Node<T> {
     /// # Safety
     ///
     /// As for `value`, and nothing else may use the value meanwhile.
-    pub(super) unsafe fn value_mut<'a>(node: NonNull<Self>) -> &'a mut T {
+    pub unsafe fn value_mut<'a>(node: NonNull<Self>) -> &'a mut T {
         // SAFETY: the caller's promise.
         unsafe { (*node.as_ptr()).value.get_mut() }
     }
@@ -226,7 +226,28 @@ impl OldValues {
     #[inline(always)]
     pub unsafe fn retire<T: Send + 'static>(&self, node: NonNull<Node<T>>) {
         // SAFETY: the caller's promise.
-        Thread::with(|me| unsafe { Self::retire_to(&self.writer::<T>(me), node) });
+        unsafe { self.retire_stamped(node, None) };
+    }
+
+    /// Marks this moment, for [`retire_stamped`](Self::retire_stamped).
+    pub fn stamp() -> u64 {
+        barrier::stamp()
+    }
+
+    /// [`retire`](Self::retire), for one of several nodes that were replaced together. Those with the
+    /// same `stamp` share a barrier and a scan.
+    ///
+    /// # Safety
+    ///
+    /// As for `retire`, and the node must have been replaced before [`stamp`](Self::stamp) gave that.
+    #[inline(always)]
+    pub unsafe fn retire_stamped<T: Send + 'static>(
+        &self,
+        node: NonNull<Node<T>>,
+        stamp: Option<u64>,
+    ) {
+        // SAFETY: the caller's promise.
+        Thread::with(|me| unsafe { Self::retire_to(&self.writer::<T>(me), node, stamp) });
     }
 
     /// [`node`](Self::node) and [`retire`](Self::retire), with `swap` in between.
@@ -245,7 +266,7 @@ impl OldValues {
             |me| {
                 let writer = self.writer::<T>(me);
                 // SAFETY: the caller's promise.
-                unsafe { Self::retire_to(&writer, swap(Self::node_from(&writer, value))) };
+                unsafe { Self::retire_to(&writer, swap(Self::node_from(&writer, value)), None) };
             },
         );
     }
@@ -257,12 +278,12 @@ impl OldValues {
     }
 
     #[inline(always)]
-    unsafe fn retire_to<T>(writer: &Writer<'_, Retired, ()>, node: NonNull<Node<T>>) {
+    unsafe fn retire_to<T>(writer: &Writer<'_, Retired, ()>, node: NonNull<Node<T>>, stamp: Option<u64>) {
         let old = Retired::custom(node.as_ptr().cast(), size_of::<Node<T>>(), Node::<T>::free);
         // The shared list has objects of every kind.
         let limits = || if Node::<T>::IS_SLIGHT { Limits::SLIGHT } else { Limits::of::<T>(ROOM) };
         // SAFETY: the caller's promise; the list ends only when the box has no readers.
-        unsafe { writer.retire(old, limits) };
+        unsafe { writer.retire_stamped(old, stamp, limits) };
     }
 
     /// Drops every old value that no guard has.

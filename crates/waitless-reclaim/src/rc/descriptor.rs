@@ -87,14 +87,17 @@ impl<D: Descriptor> Pooled<D> {
     ///
     /// # Safety
     ///
-    /// It must never have been installed in a word.
+    /// It must never have been installed in a word, or else have left every word before
+    /// [`is_watched`](Self::is_watched) returned `false`, and not have been installed since.
     #[inline]
     pub unsafe fn get_mut(this: &mut Self) -> &mut D {
-        // SAFETY: the element holds a `D`, and no watch can have started.
+        this.element.write_room(|_| ());
+        // SAFETY: the element holds a `D`, and no watch exists or can start.
         unsafe { &mut *this.element.room().cast() }
     }
 
     /// Whether a thread watches the descriptor or is trying to, or its hook says that it is in use.
+    #[inline]
     pub fn is_watched(this: &Self) -> bool {
         this.element.is_counted() || this.on_is_watched()
     }

@@ -176,6 +176,27 @@ impl Word {
     #[inline]
     pub unsafe fn install(&self, current: Contents, descriptor: Contents) -> Result<(), Contents> {
         announcements().help(&());
+        // SAFETY: the caller's promise.
+        unsafe { self.install_without_helping(current, descriptor) }
+    }
+
+    /// [`install`](Self::install), for an operation that has already called [`Announcements::help`].
+    /// It takes one step. An operation on many words should help once and then use this, or it
+    /// may have to finish somebody else's for each word.
+    ///
+    /// # Errors
+    ///
+    /// What the word held instead.
+    ///
+    /// # Safety
+    ///
+    /// As for `install`.
+    #[inline]
+    pub unsafe fn install_without_helping(
+        &self,
+        current: Contents,
+        descriptor: Contents,
+    ) -> Result<(), Contents> {
         self.exchange(current, Contents(descriptor.0 | (current.0 & MARK)))
     }
 

@@ -116,6 +116,13 @@ impl<I: Item> Bin<I> {
         self.due = 0;
     }
 
+    /// [`add`](Self::add), for an object that was unlinked before `stamp` was taken.
+    pub(super) fn add_stamped(&mut self, object: I, stamp: u64) {
+        self.ring.stamp();
+        self.add(object);
+        self.ring.backdate(stamp);
+    }
+
     /// Takes back an object that was to be freed after barrier number `barrier`, and stayed.
     pub(super) fn keep(&mut self, object: I, barrier: u64) {
         self.pile.objects.push(object);

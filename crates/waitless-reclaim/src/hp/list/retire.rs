@@ -39,6 +39,23 @@ impl<'a, I: Item, X: Default> Writer<'a, I, X> {
     /// As for [`Garbage::retire`](crate::hp::Garbage::retire).
     #[inline(always)]
     pub unsafe fn retire(&self, object: I, limits: impl FnOnce() -> Limits) {
+        // SAFETY: the caller's promise.
+        unsafe { self.retire_stamped(object, None, limits) };
+    }
+
+    /// [`retire`](Self::retire), where any barrier that has started since `stamp` will do. So objects
+    /// that were unlinked together share a barrier and a scan, even if each has a list of its own.
+    ///
+    /// # Safety
+    ///
+    /// As for `retire`, and the stamp must have been taken after the object was unlinked.
+    #[inline(always)]
+    pub(in crate::hp) unsafe fn retire_stamped(
+        &self,
+        object: I,
+        stamp: Option<u64>,
+        limits: impl FnOnce() -> Limits,
+    ) {
         let steady = match self.lane {
             // SAFETY: it is our seat's lane, and a bin calls no code that could use it.
             Some(lane) => unsafe {
@@ -58,7 +75,7 @@ impl<'a, I: Item, X: Default> Writer<'a, I, X> {
         match steady {
             Ok(None) => {}
             Ok(Some((oldest, barrier))) => self.list.free(self.me, oldest, barrier),
-            Err(object) => self.list.settle(self.me, Some(object), limits()),
+            Err(object) => self.list.settle(self.me, Some(object), stamp, limits()),
         }
     }
 
@@ -92,7 +109,7 @@ impl<'a, I: Item, X: Default> Writer<'a, I, X> {
         if waiting > 0 && !nesting::is_inside(self.list.scopes()) {
             // Nothing new comes in, so no new barrier would prompt a new scan.
             scan::expire();
-            self.list.settle(self.me, None, limits);
+            self.list.settle(self.me, None, None, limits);
         }
     }
 }
@@ -139,7 +156,7 @@ impl<I: Item, X: Default> List<I, X> {
     /// Adds `object`, if there is one, and runs a checkpoint: one for it, and one for each object
     /// that destructors retire to this list meanwhile.
     #[cold]
-    fn settle(&self, me: &Thread, mut object: Option<I>, limits: Limits) {
+    fn settle(&self, me: &Thread, mut object: Option<I>, stamp: Option<u64>, limits: Limits) {
         let scopes = self.scopes();
         let can_wait = || !self.quota.is_limited() && self.waiting() < limits.most;
         if nesting::defer(scopes) || (nesting::is_deep() && can_wait()) {
@@ -147,7 +164,7 @@ impl<I: Item, X: Default> List<I, X> {
         }
         Frame::run(scopes[0], |frame| {
             loop {
-                self.checkpoint(me, object.take(), limits);
+                self.checkpoint(me, object.take(), stamp, limits);
                 if !frame.pay_one() {
                     break;
                 }
@@ -155,7 +172,7 @@ impl<I: Item, X: Default> List<I, X> {
         });
     }
 
-    fn checkpoint(&self, me: &Thread, object: Option<I>, limits: Limits) {
+    fn checkpoint(&self, me: &Thread, object: Option<I>, stamp: Option<u64>, limits: Limits) {
         let (now, (last, hurried)) = (sync::now(), LAST.with(Cell::get));
         let hurried = if now.wrapping_sub(last) < HURRY { hurried.saturating_add(1) } else { 0 };
         let patient = limits.most > 0
@@ -163,7 +180,11 @@ impl<I: Item, X: Default> List<I, X> {
             && !self.quota.is_limited()
             && !object.as_ref().is_some_and(I::is_urgent);
         let (Turn { doomed, now, .. }, barrier) = self.with_bin(me, |bin| {
-            object.into_iter().for_each(|object| bin.add(object));
+            match (object, stamp) {
+                (Some(object), Some(stamp)) => bin.add_stamped(object, stamp),
+                (Some(object), None) => bin.add(object),
+                (None, _) => {}
+            }
             let slack = if patient { SLACK } else { 0 };
             let turn = bin.checkpoint(&Rules { limits, quota: &self.quota, now, slack });
             if turn.ended_batch {

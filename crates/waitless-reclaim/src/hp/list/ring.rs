@@ -191,6 +191,14 @@ impl<I> Ring<I> {
         }
     }
 
+    /// Gives the newest object a `stamp` that was taken after it was unlinked, so that barriers since
+    /// then count for it. It has to wait as usual if older objects are still unfenced.
+    pub(super) fn backdate(&mut self, stamp: u64) {
+        if self.unfenced() == 1 {
+            (self.stamped, self.awaited) = (self.tail, stamp + 1);
+        }
+    }
+
     /// Runs a barrier, which fences every object unless the kernel refuses it.
     pub(super) fn fence(&mut self) {
         // ORDERING: pairs with the light barrier in `Hazard`: a reader that still found one of these
