@@ -4,15 +4,14 @@
 //! Nobody helps a claim along: a thread that is held up by one *aborts* it. So there is no late helper
 //! that could install it a second time, and the rows need no order.
 
-use std::cell::Cell;
+use std::cell::UnsafeCell;
 use std::mem::ManuallyDrop;
 
 use waitless_reclaim::rc::{self, Contents, Descriptor, Pooled, TooDeep};
-use waitless_reclaim::sync::{AtomicUsize, Ordering};
-use waitless_reclaim::thread::{PerThread, Thread};
+use waitless_reclaim::sync::{self, AtomicUsize, Ordering};
 
 use super::contention;
-use super::engine::{self, Differs, FEW, FewRows, Row};
+use super::engine::{self, Differs, FEW, Row};
 
 const OPEN: usize = 0;
 const COMMITTED: usize = 1;
@@ -20,23 +19,49 @@ const ABORTED: usize = 2;
 
 /// The rows, in a form that fits a pooled element.
 trait Rows: Send + Sync + 'static {
-    fn of(&self, key: usize) -> Option<&Row>;
+    /// The expected and the new value of the word with this key.
+    fn of(&self, key: usize) -> Option<(u64, u64)>;
 }
 
-impl Rows for FewRows {
-    fn of(&self, key: usize) -> Option<&Row> {
-        self.iter().find(|row| row.key() == key)
+/// A [`Row`] with its fields in another order, so that the compiler copies them one at a time. The
+/// caller has only just stored them that way, and a wider load would wait for those stores to finish.
+#[derive(Clone, Copy, Default)]
+#[repr(C)]
+struct Entry {
+    new: u64,
+    key: usize,
+    expected: u64,
+}
+
+/// The rows of earlier operations may lie behind this one's, but a search never gets that far.
+#[derive(Default)]
+struct Entries([Entry; FEW]);
+
+impl Entries {
+    #[inline(always)]
+    fn fill(&mut self, rows: &[Row]) {
+        for (entry, row) in self.0.iter_mut().zip(rows) {
+            *entry = Entry { new: row.new, key: row.key(), expected: row.expected };
+        }
+    }
+}
+
+impl Rows for Entries {
+    fn of(&self, key: usize) -> Option<(u64, u64)> {
+        self.0.iter().find(|entry| entry.key == key).map(|entry| (entry.expected, entry.new))
     }
 }
 
 /// Sorted by key.
 impl Rows for Box<[Row]> {
-    fn of(&self, key: usize) -> Option<&Row> {
-        self.get(self.binary_search_by_key(&key, Row::key).ok()?)
+    fn of(&self, key: usize) -> Option<(u64, u64)> {
+        let row = self[self.binary_search_by_key(&key, Row::key).ok()?];
+        Some((row.expected, row.new))
     }
 }
 
 /// ORDERING: the status is `SeqCst`, in one order with the words.
+#[repr(C)]
 struct Claim<R> {
     status: AtomicUsize,
     rows: R,
@@ -61,41 +86,39 @@ impl<R: Rows> Descriptor for Claim<R> {
     }
 
     fn logical_value(&self, word: &rc::Word) -> u64 {
-        let row = self.rows.of(engine::key_of(word)).expect("a claim stands only in its own words");
-        if self.status.load(Ordering::SeqCst) == COMMITTED { row.new } else { row.expected }
+        let (expected, new) = self.rows.of(engine::key_of(word)).expect("a claim stands only in its own words");
+        if self.status.load(Ordering::SeqCst) == COMMITTED { new } else { expected }
     }
 }
 
-/// A seat's last claim, which has left its words. Using it again spares a small operation two trips
-/// to the pool, which would cost as much as its exchanges.
-#[derive(Default)]
-struct Spare(Cell<Option<Pooled<Claim<FewRows>>>>);
-
-// SAFETY: only the seat's holder touches it.
-unsafe impl Sync for Spare {}
-
-waitless_reclaim::global! {
-    static SPARES: ManuallyDrop<PerThread<Spare>> = ManuallyDrop::new(PerThread::new());
+waitless_reclaim::local! {
+    /// The thread's last claim, which has left its words. Using it again spares a small operation two
+    /// trips to the pool, which would cost as much as its exchanges. It has no destructor, so reading it
+    /// costs no check.
+    static SPARE: UnsafeCell<ManuallyDrop<Option<Pooled<Claim<Entries>>>>> =
+        UnsafeCell::new(ManuallyDrop::new(None));
 }
+waitless_reclaim::local! { static EXIT: FreeOnExit = FreeOnExit; }
 
-impl Spare {
-    /// A claim that is in no word, and that nobody watches.
-    #[inline(always)]
-    fn take(&self) -> Pooled<Claim<FewRows>> {
-        #[cold]
-        fn renew(watched: Option<Pooled<Claim<FewRows>>>) -> Pooled<Claim<FewRows>> {
-            drop(watched);
-            Claim::pooled(FewRows::new())
-        }
-        match self.0.take() {
-            Some(claim) if !Pooled::is_watched(&claim) => claim,
-            other => renew(other),
+struct FreeOnExit;
+
+impl Drop for FreeOnExit {
+    fn drop(&mut self) {
+        // Loom frees its statics before it runs thread-local destructors.
+        if !cfg!(waitless_loom) {
+            set_spare(None);
         }
     }
+}
+
+fn set_spare(new: Option<Pooled<Claim<Entries>>>) {
+    // SAFETY: nothing that borrows the spare runs a destructor, or comes here.
+    let old = SPARE.with(|spare| unsafe { std::mem::replace(&mut **spare.get(), new) });
+    drop(old);
 }
 
 /// Why a claim changed nothing.
-enum Failure {
+pub(super) enum Failure {
     /// This row's word held something else: another value, or a descriptor.
     Met(usize, Contents),
     Aborted,
@@ -108,10 +131,40 @@ enum Failure {
 /// # Safety
 ///
 /// The words must be distinct, and borrowed throughout.
-#[inline(always)]
 pub(super) unsafe fn attempt(rows: &[Row]) -> Option<Result<(), Differs>> {
     // SAFETY: the caller's promise.
-    match unsafe { if rows.len() <= FEW { claim_few(rows) } else { claim_many(rows) } } {
+    unsafe { judge(rows, try_claim(rows)) }
+}
+
+/// The first half of an [`attempt`], which is all that a successful one needs.
+///
+/// # Safety
+///
+/// As for `attempt`.
+#[inline(always)]
+pub(super) unsafe fn try_claim(rows: &[Row]) -> Result<(), Failure> {
+    // SAFETY: it is this thread's, and `run` calls nothing that could use it.
+    match unsafe { &mut **SPARE.with(UnsafeCell::get) } {
+        Some(claim) if rows.len() <= FEW && !Pooled::is_watched(claim) => {
+            // SAFETY: it is in no word, and was not watched after it left the last.
+            let blank = unsafe { Pooled::get_mut(claim) };
+            blank.status = AtomicUsize::new(OPEN);
+            blank.rows.fill(rows);
+            // SAFETY: it is open and has these rows; the caller's promise.
+            unsafe { run(rows, claim) }
+        }
+        // SAFETY: the caller's promise.
+        _ => unsafe { try_new_claim(rows) },
+    }
+}
+
+/// The second half of an [`attempt`].
+///
+/// # Safety
+///
+/// As for `attempt`.
+pub(super) unsafe fn judge(rows: &[Row], claimed: Result<(), Failure>) -> Option<Result<(), Differs>> {
+    match claimed {
         Ok(()) => Some(Ok(())),
         Err(Failure::Aborted) => None,
         Err(Failure::Met(row, seen)) => match seen.value() {
@@ -129,35 +182,23 @@ pub(super) unsafe fn attempt(rows: &[Row]) -> Option<Result<(), Differs>> {
 /// # Safety
 ///
 /// As for `attempt`.
-#[inline(always)]
-unsafe fn claim_few(rows: &[Row]) -> Result<(), Failure> {
-    Thread::with(
-        #[inline(always)]
-        |me| {
-            let spare = SPARES.mine(me);
-            let mut claim = spare.take();
-            // SAFETY: it is in no word, and was not watched after it left the last.
-            let blank = unsafe { Pooled::get_mut(&mut claim) };
-            blank.status = AtomicUsize::new(OPEN);
-            blank.rows.clear();
-            rows.iter().for_each(|&row| blank.rows.push(row));
-            // SAFETY: it is open and has these rows; the caller's promise.
-            let result = unsafe { run(rows, &claim) };
-            spare.0.set(Some(claim));
-            result
-        },
-    )
-}
-
-/// # Safety
-///
-/// As for `attempt`.
 #[cold]
-unsafe fn claim_many(rows: &[Row]) -> Result<(), Failure> {
-    let mut sorted = Box::<[Row]>::from(rows);
-    sorted.sort_unstable_by_key(Row::key);
-    // SAFETY: it is open and has these rows; the caller's promise.
-    unsafe { run(rows, &Claim::pooled(sorted)) }
+unsafe fn try_new_claim(rows: &[Row]) -> Result<(), Failure> {
+    if rows.len() > FEW {
+        let mut sorted = Box::<[Row]>::from(rows);
+        sorted.sort_unstable_by_key(Row::key);
+        // SAFETY: it is open and has these rows; the caller's promise.
+        return unsafe { run(rows, &Claim::pooled(sorted)) };
+    }
+    let mut entries = Entries::default();
+    entries.fill(rows);
+    let claim = Claim::pooled(entries);
+    // SAFETY: as above.
+    let result = unsafe { run(rows, &claim) };
+    if EXIT.try_with(|_| ()).is_ok() {
+        set_spare(Some(claim));
+    }
+    result
 }
 
 /// Installs `claim`, commits it, and takes it out again. Nothing in between can panic, since it helps
@@ -168,7 +209,9 @@ unsafe fn claim_many(rows: &[Row]) -> Result<(), Failure> {
 /// As for `attempt`, and `claim` must be open, be in no word, and have the same rows.
 #[inline(always)]
 unsafe fn run<R: Rows>(rows: &[Row], claim: &Pooled<Claim<R>>) -> Result<(), Failure> {
-    let marked = Pooled::marked(claim);
+    let (marked, claim) = (Pooled::marked(claim), &**claim);
+    // A word that was only loaded is still shared with other cores. This fetches them all at once.
+    rows.iter().for_each(|row| sync::prefetch_to_write(std::ptr::without_provenance(row.key())));
     let release = |rows: &[Row], value: fn(&Row) -> u64| {
         for row in rows {
             // SAFETY: the caller's promise.

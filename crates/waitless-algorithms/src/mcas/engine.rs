@@ -4,7 +4,9 @@ use std::ptr::NonNull;
 
 use waitless_reclaim::progress;
 use waitless_reclaim::rc::{self, Contents};
+use waitless_reclaim::sync;
 
+use super::claim::Failure;
 use super::{claim, contention, helped};
 
 /// As an expected value, anything matches. As a new value, the word keeps the one it has.
@@ -76,8 +78,57 @@ pub(super) unsafe fn execute(rows: &[Row]) -> Result<(), Differs> {
     rc::announcements().help(&());
     // SAFETY: the caller's promise.
     unsafe {
-        progress::fast_path(|| claim::attempt(rows))
-            .unwrap_or_else(|| helped::execute(rows, |_| 0, |_, _, _| ()))
+        match <&[Row; 2]>::try_from(rows) {
+            Ok(pair) => execute_pair(pair),
+            Err(_) => execute_any(rows),
+        }
+    }
+}
+
+/// The commonest case has a copy with no loops.
+///
+/// # Safety
+///
+/// As for `execute`.
+unsafe fn execute_pair(rows: &[Row; 2]) -> Result<(), Differs> {
+    // SAFETY: the caller's promise.
+    unsafe { start(rows) }
+}
+
+/// # Safety
+///
+/// As for `execute`.
+unsafe fn execute_any(rows: &[Row]) -> Result<(), Differs> {
+    // SAFETY: the caller's promise.
+    unsafe { start(rows) }
+}
+
+/// # Safety
+///
+/// As for `execute`.
+#[inline(always)]
+unsafe fn start(rows: &[Row]) -> Result<(), Differs> {
+    // SAFETY: the caller's promise.
+    unsafe {
+        if sync::slow_path_is_forced() {
+            return persist(rows, Failure::Aborted);
+        }
+        claim::try_claim(rows).or_else(|failure| persist(rows, failure))
+    }
+}
+
+/// Goes on from a first attempt that has changed nothing.
+///
+/// # Safety
+///
+/// As for `execute`.
+#[cold]
+unsafe fn persist(rows: &[Row], failure: Failure) -> Result<(), Differs> {
+    let mut first = Some(Err(failure));
+    // SAFETY: the caller's promise.
+    unsafe {
+        let attempt = || claim::judge(rows, first.take().unwrap_or_else(|| claim::try_claim(rows)));
+        progress::fast_path(attempt).unwrap_or_else(|| helped::execute(rows, |_| 0, |_, _, _| ()))
     }
 }
 

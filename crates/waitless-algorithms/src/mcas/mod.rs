@@ -30,6 +30,7 @@ mod handover;
 mod helped;
 mod operation;
 mod places;
+mod rare;
 mod reading;
 mod replacement;
 mod rows;

@@ -8,6 +8,7 @@ use waitless_reclaim::hp::parts::{Hold, Node};
 use super::cell::node_at;
 use super::engine::{self, Row, key_of};
 use super::error::check;
+use super::rare::Rare;
 use super::replacement::{self, Replacement};
 use super::rows::RowSet;
 use super::{Cell, Error, Guard, Mismatch, Rejected, Word};
@@ -54,7 +55,7 @@ use super::{Cell, Error, Guard, Mismatch, Rejected, Word};
 #[doc(alias = "MultiWordCompareAndSwap")]
 pub struct Mcas<'a> {
     rows: RowSet,
-    owned: Option<Box<Owned>>,
+    owned: Rare<Owned>,
     borrows: PhantomData<&'a Word>,
 }
 
@@ -155,7 +156,7 @@ impl<'a> Mcas<'a> {
         new: T,
     ) -> Result<(), Rejected<T>> {
         self.push_replacement(&seen, new)?;
-        self.owned.get_or_insert_default().holds.push(seen.hold);
+        self.owned.get_or_default().holds.push(seen.hold);
         Ok(())
     }
 
@@ -181,7 +182,7 @@ impl<'a> Mcas<'a> {
         seen: Guard<'a, T>,
     ) -> Result<(), Error> {
         self.push(Row::new(seen.cell.word(), seen.bits, seen.bits))?;
-        self.owned.get_or_insert_default().holds.push(seen.hold);
+        self.owned.get_or_default().holds.push(seen.hold);
         Ok(())
     }
 
@@ -203,7 +204,7 @@ impl<'a> Mcas<'a> {
     /// ```
     pub fn take_back<T: Send + Sync + 'static>(&mut self, cell: &Cell<T>) -> Option<T> {
         let row = self.rows.find(key_of(cell.word()))?;
-        let replacements = &mut self.owned.as_mut()?.replacements;
+        let replacements = &mut self.owned.get_mut()?.replacements;
         let index = replacements.binary_search_by_key(&row, |each| each.row).ok()?;
         let new = replacements[index].withdraw()?;
         self.rows[row] = self.rows[row].compared();
@@ -224,7 +225,7 @@ impl<'a> Mcas<'a> {
         }
         // SAFETY: we have just prepared it.
         let replacement = unsafe { Replacement::new(row, seen.cell, new) };
-        self.owned.get_or_insert_default().replacements.push(replacement);
+        self.owned.get_or_default().replacements.push(replacement);
         Ok(())
     }
 
@@ -254,11 +255,11 @@ impl<'a> Mcas<'a> {
     /// # Errors
     ///
     /// [`Mismatch`], with the row.
-    #[inline]
+    #[inline(always)]
     pub fn try_execute(&self) -> Result<(), Mismatch> {
         // SAFETY: the words are distinct, and they and the guards are borrowed for `'a` or ours.
         let result = unsafe {
-            match &self.owned {
+            match self.owned.get() {
                 None => engine::execute(&self.rows),
                 Some(owned) => replacement::execute(&self.rows, &owned.replacements),
             }
@@ -291,7 +292,7 @@ impl<'a> Mcas<'a> {
     #[inline]
     pub fn clear(&mut self) {
         self.rows.clear();
-        self.owned = None;
+        self.owned.clear();
     }
 }
 

@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 use std::ops::{Deref, DerefMut};
 
 use super::engine::{self, FEW, FewRows, Row};
+use super::rare::Rare;
 
 /// It derefs to the rows in the order of adding.
 #[derive(Default)]
 pub(super) struct RowSet {
     /// All the rows while there are few, and afterwards the first, for their keys.
     few: FewRows,
-    many: Option<Box<Many>>,
+    many: Rare<Many>,
 }
 
 #[derive(Default)]
@@ -26,14 +27,14 @@ impl RowSet {
     pub(super) fn reserve(&mut self, rows: usize) {
         // It is only a hint, so one that cannot be met is no error.
         if rows > FEW {
-            _ = self.many.get_or_insert_default().rows.try_reserve_exact(rows);
+            _ = self.many.get_or_default().rows.try_reserve_exact(rows);
         }
     }
 
     /// The row of the word with this key.
     pub(super) fn find(&self, key: usize) -> Option<usize> {
         let early = self.few.iter().position(|row| row.key() == key);
-        early.or_else(|| self.many.as_ref()?.later.get(&key).copied())
+        early.or_else(|| self.many.get()?.later.get(&key).copied())
     }
 
     /// Adds `new`, or else gives the row that its word already has.
@@ -47,7 +48,7 @@ impl RowSet {
 
     #[cold]
     fn push_later(&mut self, new: Row) -> Result<(), usize> {
-        let Many { rows, later } = &mut **self.many.get_or_insert_default();
+        let Many { rows, later } = self.many.get_or_default();
         if rows.is_empty() {
             rows.extend_from_slice(&self.few);
         }
@@ -58,7 +59,7 @@ impl RowSet {
     #[inline]
     pub(super) fn clear(&mut self) {
         self.few.clear();
-        self.many = None;
+        self.many.clear();
     }
 
     /// Whether all the words hold their expected values at one instant. It changes none.
@@ -78,7 +79,7 @@ impl Deref for RowSet {
 
     #[inline]
     fn deref(&self) -> &[Row] {
-        match &self.many {
+        match self.many.get() {
             Some(many) if !many.rows.is_empty() => &many.rows,
             _ => &self.few,
         }
@@ -87,7 +88,7 @@ impl Deref for RowSet {
 
 impl DerefMut for RowSet {
     fn deref_mut(&mut self) -> &mut [Row] {
-        match &mut self.many {
+        match self.many.get_mut() {
             Some(many) if !many.rows.is_empty() => &mut many.rows,
             _ => &mut self.few,
         }

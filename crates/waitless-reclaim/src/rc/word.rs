@@ -55,7 +55,15 @@ impl Contents {
     #[inline]
     #[track_caller]
     pub fn of(value: u64) -> Self {
-        assert!(value <= Word::MAX, "{value:#x} does not fit in the 62 bits of a word");
+        // By value, so that the caller need not put it in memory.
+        #[cold]
+        #[track_caller]
+        fn too_large(value: u64) -> ! {
+            panic!("{value:#x} does not fit in the 62 bits of a word")
+        }
+        if value > Word::MAX {
+            too_large(value);
+        }
         Self(value)
     }
 
