@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use loom::thread;
-use waitless_algorithms::mcas::{Cell, Mcas, Words};
+use waitless_algorithms::mcas::{self, Cell, Mcas, Words};
 use waitless_reclaim::sync::force_slow_path;
 use waitless_reclaim::{hp, rc};
 use waitless_testkit::Drops;
@@ -111,5 +111,54 @@ fn a_helper_hands_a_reader_its_guard() {
         assert_eq!(*cell.load(), 7);
         force_slow_path(false);
         helper.join().unwrap();
+    });
+}
+
+/// The second operation fills in the claim of the first again, unless the reader still watches it.
+#[test]
+fn a_claim_is_not_reused_under_a_reader() {
+    loom::model(|| {
+        let words = words(1);
+        let shared = words.clone();
+        let reader = thread::spawn(move || assert!(shared[0].load() <= shared[0].load()));
+        assert!(change(&words, 0, 1) && change(&words, 1, 2));
+        reader.join().unwrap();
+    });
+}
+
+#[test]
+fn a_snapshot_keeps_a_value_that_is_swapped_out() {
+    for slow in [false, true] {
+        loom::model(move || {
+            drop(words(1));
+            let drops = Drops::new();
+            let cell = Arc::new(Cell::with_garbage_limit(drops.track(0), 0));
+            let (shared, new) = (cell.clone(), drops.track(1));
+            let writer = thread::spawn(move || {
+                assert_eq!(**shared.swap(new), 0);
+                shared.reclaim();
+            });
+            force_slow_path(slow);
+            let seen = mcas::snapshot_of(&*cell);
+            force_slow_path(false);
+            assert!(**seen <= 1);
+            writer.join().unwrap();
+            assert_eq!(drops.live() as u64, 2 - **seen);
+        });
+    }
+}
+
+#[test]
+fn two_transactions_both_count() {
+    loom::model(|| {
+        let words = words(1);
+        let shared = words.clone();
+        let count = |words: &Words| {
+            mcas::transact(|tx| tx.load(&words[0]).map(|n| tx.store(&words[0], n + 1)));
+        };
+        let rival = thread::spawn(move || count(&shared));
+        count(&words);
+        rival.join().unwrap();
+        assert_eq!(words[0].load(), 2);
     });
 }

@@ -287,3 +287,92 @@ fn a_cell_moves_with_a_word_and_drops_each_value_once() {
         .bound(1000)
         .run();
 }
+
+/// The writers keep the two cells and the word equal, and free old values as soon as they may.
+#[test]
+fn a_snapshot_of_cells_is_of_one_instant_and_keeps_its_values() {
+    let setup = || {
+        let drops = Drops::new();
+        ([0, 0].map(|n| Cell::with_garbage_limit(drops.track(n), 0)), Words::new(1), drops)
+    };
+    let report = Scenario::<([Cell<Tracked>; 2], _, _)>::new("mcas snapshot of cells", setup)
+        .thread(|([a, b], words, _), turn| {
+            let (seen, n) = turn.op("snapshot", || mcas::snapshot_of(([a, b, a], &words[0])));
+            hp::reclaim();
+            assert_eq!(seen.map(|seen| **seen), [n; 3]);
+        })
+        .threads(2, |(cells, words, drops), turn| {
+            let (n, mut operation) = (words[0].load(), Mcas::new());
+            operation.add(&words[0], n, n + 1).unwrap();
+            for cell in cells {
+                operation.replace_owned(cell.load(), drops.track(n + 1)).unwrap();
+            }
+            turn.op("execute", || operation.execute());
+            drop(operation);
+            cells.iter().for_each(Cell::reclaim);
+        })
+        .strategies(&[Strategy::Random, Strategy::Harass])
+        .burst(1)
+        .schedules(200)
+        .bound(1500)
+        .run();
+    assert!(report["snapshot"].slow > 0);
+}
+
+/// Every value that goes in comes out once, so the sums agree.
+#[test]
+fn a_cell_swaps_and_exchanges_wait_free() {
+    let setup = || {
+        let drops = Drops::new();
+        (Cell::with_garbage_limit(drops.track(0), 0), AtomicUsize::new(0), drops)
+    };
+    let replaced = |balance: &AtomicUsize, old: u64, new: u64| {
+        balance.fetch_add(new.wrapping_sub(old) as usize, SeqCst);
+    };
+    let report = Scenario::<(Cell<Tracked>, _, _)>::new("mcas cell swap", setup)
+        .threads(2, move |(cell, balance, drops), turn| {
+            let new = turn.unique();
+            replaced(balance, **turn.op("swap", || cell.swap(drops.track(new))), new);
+        })
+        .thread(move |(cell, balance, drops), turn| {
+            let (seen, new) = (cell.load(), turn.unique());
+            match turn.op("exchange", || cell.compare_exchange(&seen, drops.track(new))) {
+                Ok(old) => replaced(balance, **old, new),
+                Err(failure) => assert!(**failure.current != **seen && *failure.new == new),
+            }
+        })
+        .check(|(cell, balance, _)| assert_eq!(*cell.into_inner() as usize, balance.into_inner()))
+        .strategies(&[Strategy::Random, Strategy::Harass])
+        .burst(1)
+        .schedules(200)
+        .bound(1000)
+        .run();
+    assert!(report["swap"].slow > 0);
+}
+
+/// The words flip together, so each keeps coming back to what a transaction has read of it.
+#[test]
+fn a_transaction_sees_no_state_that_did_not_exist() {
+    Scenario::new("mcas transaction", || (Words::new(2), Cell::new(0)))
+        .threads(2, |(words, count), turn| {
+            turn.op("transact", || {
+                mcas::transact(|tx| {
+                    let (a, b) = (tx.load(&words[0])?, tx.load(&words[1])?);
+                    assert_eq!(a, b);
+                    tx.set(count, tx.get(count)? + 1);
+                    Ok(())
+                });
+            });
+        })
+        .thread(|(words, _), turn| {
+            for (from, to) in [(0, 1), (1, 0)] {
+                turn.op("flip", || execute(words, [(0, from, to), (1, from, to)])).unwrap();
+            }
+        })
+        .check(|(_, count)| assert_eq!(count.into_inner(), 4))
+        .strategies(&[Strategy::Random])
+        .rounds(2)
+        .schedules(1500)
+        .bound(5000)
+        .run();
+}

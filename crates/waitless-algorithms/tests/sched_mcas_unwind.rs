@@ -45,11 +45,13 @@ fn light_fuse(looks: usize) {
 
 /// Replaces both values, and says whether that panicked. Either way the cells' values must be alive.
 fn replacing_panics(before: impl FnOnce()) -> bool {
-    let drops = Drops::new();
+    let (drops, words) = (Drops::new(), Words::new(8));
     let cells: ManuallyDrop<[Cell<Tracked>; 2]> =
         ManuallyDrop::new([0, 0].map(|value| Cell::new(drops.track(value))));
     let (seen, mut operation) = (cells.each_ref().map(Cell::load), Mcas::new());
     seen.iter().for_each(|seen| operation.replace(seen, drops.track(1)).unwrap());
+    // A claim of a few rows stays with its thread, but this one goes back to the pool.
+    words.iter().for_each(|word| operation.add(word, 0, 1).unwrap());
     before();
     let panicked = catch_unwind(AssertUnwindSafe(|| operation.execute())).is_err();
     assert_eq!(**cells[0].load(), 1);

@@ -86,7 +86,8 @@ impl<R: Rows> Descriptor for Claim<R> {
     }
 
     fn logical_value(&self, word: &rc::Word) -> u64 {
-        let (expected, new) = self.rows.of(engine::key_of(word)).expect("a claim stands only in its own words");
+        let (expected, new) =
+            self.rows.of(engine::key_of(word)).expect("a claim stands only in its own words");
         if self.status.load(Ordering::SeqCst) == COMMITTED { new } else { expected }
     }
 }
@@ -163,7 +164,10 @@ pub(super) unsafe fn try_claim(rows: &[Row]) -> Result<(), Failure> {
 /// # Safety
 ///
 /// As for `attempt`.
-pub(super) unsafe fn judge(rows: &[Row], claimed: Result<(), Failure>) -> Option<Result<(), Differs>> {
+pub(super) unsafe fn judge(
+    rows: &[Row],
+    claimed: Result<(), Failure>,
+) -> Option<Result<(), Differs>> {
     match claimed {
         Ok(()) => Some(Ok(())),
         Err(Failure::Aborted) => None,

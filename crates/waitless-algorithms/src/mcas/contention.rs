@@ -6,14 +6,18 @@ use waitless_reclaim::sync;
 use super::engine::Row;
 use super::helped;
 
-/// How many times a thread looks for another's claim to go away, before it takes it out itself. A
-/// running owner needs about this long, and a stalled one costs no more.
-const PATIENCE: usize = if sync::UNDER_TEST { 0 } else { 24 };
+/// How many pauses a writer keeps away for once it has met another: a few microseconds. Meanwhile the
+/// other has the words' cache lines to itself, and does many operations for the price of one transfer.
+const BACKOFF: usize = if sync::UNDER_TEST { 0 } else { 128 };
+/// How many times it then looks for the descriptor to go, before it takes that out itself. One look
+/// would not do, since a running owner puts the same claim in again and again.
+const PATIENCE: usize = if sync::UNDER_TEST { 0 } else { 16 };
 
-/// Waits a little for the descriptor `seen` to leave `word`, and then removes it. It returns `true` if
-/// it had to, which suggests that the owner has stalled.
+/// Waits a fixed time for the descriptor `seen` to leave `word`, and then removes it. It returns `true`
+/// if it had to, which suggests that the owner has stalled.
 #[cold]
 pub(super) fn clear(word: &rc::Word, seen: Contents) -> bool {
+    (0..BACKOFF).for_each(|_| std::hint::spin_loop());
     let stays = (0..PATIENCE).all(|_| {
         std::hint::spin_loop();
         word.peek() == seen

@@ -205,7 +205,8 @@ impl Request {
             counts: AtomicBool::new(false),
         });
         // SAFETY: the keeper holds it until the owner has taken it out, or we take it out below.
-        unsafe { word.install_without_helping(seen, Pooled::marked(&placement)) }.map_err(|_| Stop::Moved)?;
+        unsafe { word.install_without_helping(seen, Pooled::marked(&placement)) }
+            .map_err(|_| Stop::Moved)?;
         if placement.confirm(step) {
             // SAFETY: we installed the one placement of this step that came before the decision.
             unsafe { step.keeper.keep(placement) };

@@ -28,7 +28,11 @@ impl Replacement {
     /// # Safety
     ///
     /// `new` must have come from `cell.prepare`, and the caller gives it up.
-    pub(super) unsafe fn new<T: Send + Sync + 'static>(row: usize, cell: &Cell<T>, new: u64) -> Self {
+    pub(super) unsafe fn new<T: Send + Sync + 'static>(
+        row: usize,
+        cell: &Cell<T>,
+        new: u64,
+    ) -> Self {
         Self {
             row,
             new: Some(new),

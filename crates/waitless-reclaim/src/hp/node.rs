@@ -278,7 +278,11 @@ impl OldValues {
     }
 
     #[inline(always)]
-    unsafe fn retire_to<T>(writer: &Writer<'_, Retired, ()>, node: NonNull<Node<T>>, stamp: Option<u64>) {
+    unsafe fn retire_to<T>(
+        writer: &Writer<'_, Retired, ()>,
+        node: NonNull<Node<T>>,
+        stamp: Option<u64>,
+    ) {
         let old = Retired::custom(node.as_ptr().cast(), size_of::<Node<T>>(), Node::<T>::free);
         // The shared list has objects of every kind.
         let limits = || if Node::<T>::IS_SLIGHT { Limits::SLIGHT } else { Limits::of::<T>(ROOM) };
