@@ -19,6 +19,9 @@
 //! operation. It then makes at most 6 attempts of 2*k* + 1 exchanges by itself, and then asks for
 //! [help](waitless_reclaim::progress#the-bound). Helping takes a few steps for each row, so a
 //! thread's bound grows with the largest operation that is under way anywhere.
+//!
+//! A writer that meets another pauses for a few microseconds before its next attempt. That time is
+//! fixed: it never waits for the other to finish.
 
 mod cell;
 mod claim;

@@ -121,7 +121,7 @@ impl fmt::Debug for Contents {
 /// # Progress
 ///
 /// Every method is wait-free if the descriptors' own methods are, and sequentially consistent. Those
-/// that can make a rival fail first help on [`announcements`].
+/// that can make a rival fail first help on [`announcements`], unless their name says otherwise.
 #[repr(transparent)]
 pub struct Word(AtomicU64);
 
