@@ -143,6 +143,8 @@ fn a_snapshot_keeps_a_value_that_is_swapped_out() {
             force_slow_path(false);
             assert!(**seen <= 1);
             writer.join().unwrap();
+            // A failed attempt may have held the old value just when the writer looked.
+            cell.reclaim();
             assert_eq!(drops.live() as u64, 2 - **seen);
         });
     }

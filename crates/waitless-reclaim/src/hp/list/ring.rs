@@ -227,4 +227,14 @@ mod tests {
         });
         assert!(fenced && ring.latest_barrier() > earlier);
     }
+
+    #[test]
+    fn a_stamp_from_before_a_barrier_serves_no_other_object() {
+        let (mut ring, stamp) = (Ring::default(), barrier::stamp());
+        let earlier = barrier::heavy().unwrap();
+        (0..2).for_each(|_| ring.push(()));
+        ring.backdate(stamp);
+        ring.stamp();
+        assert!(ring.unfenced() == 2 || ring.latest_barrier() > earlier);
+    }
 }
