@@ -203,6 +203,6 @@ fn two_unused_values_that_panic_do_not_abort() {
     let _alone = ALONE.lock();
     let cells = [Cell::new(Bomb(false)), Cell::new(Bomb(false))];
     let (guards, mut operation) = (cells.each_ref().map(Cell::load), Mcas::new());
-    guards.iter().for_each(|guard| _ = operation.replace(guard, Bomb(true)).unwrap());
+    guards.iter().for_each(|guard| operation.replace(guard, Bomb(true)).unwrap());
     assert!(std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| drop(operation))).is_err());
 }

@@ -23,6 +23,7 @@ struct Many {
 }
 
 impl RowSet {
+    /// Makes room for `rows` in all.
     #[inline]
     pub(super) fn reserve(&mut self, rows: usize) {
         // It is only a hint, so one that cannot be met is no error.
