@@ -55,7 +55,15 @@ impl Contents {
     #[inline]
     #[track_caller]
     pub fn of(value: u64) -> Self {
-        assert!(value <= Word::MAX, "{value:#x} does not fit in the 62 bits of a word");
+        // By value, so that the caller need not put it in memory.
+        #[cold]
+        #[track_caller]
+        fn too_large(value: u64) -> ! {
+            panic!("{value:#x} does not fit in the 62 bits of a word")
+        }
+        if value > Word::MAX {
+            too_large(value);
+        }
         Self(value)
     }
 
@@ -113,7 +121,7 @@ impl fmt::Debug for Contents {
 /// # Progress
 ///
 /// Every method is wait-free if the descriptors' own methods are, and sequentially consistent. Those
-/// that can make a rival fail first help on [`announcements`].
+/// that can make a rival fail first help on [`announcements`], unless their name says otherwise.
 #[repr(transparent)]
 pub struct Word(AtomicU64);
 
@@ -176,6 +184,27 @@ impl Word {
     #[inline]
     pub unsafe fn install(&self, current: Contents, descriptor: Contents) -> Result<(), Contents> {
         announcements().help(&());
+        // SAFETY: the caller's promise.
+        unsafe { self.install_without_helping(current, descriptor) }
+    }
+
+    /// [`install`](Self::install), for an operation that has already called [`Announcements::help`].
+    /// It takes one step. An operation on many words should help once and then use this, or it
+    /// may have to finish somebody else's for each word.
+    ///
+    /// # Errors
+    ///
+    /// What the word held instead.
+    ///
+    /// # Safety
+    ///
+    /// As for `install`.
+    #[inline]
+    pub unsafe fn install_without_helping(
+        &self,
+        current: Contents,
+        descriptor: Contents,
+    ) -> Result<(), Contents> {
         self.exchange(current, Contents(descriptor.0 | (current.0 & MARK)))
     }
 
