@@ -86,9 +86,9 @@ fn the_lsns_decide_what_is_retired_and_recycled() {
         let message = forest.advance(mark, 40).unwrap_err().to_string();
         assert!(message.contains("\"small\" is full"), "{message}");
     }
-    assert_eq!((forest.retire(9, None), forest.retire(10, Some(40))), (0, 1));
-    assert_eq!(forest.counts().recycled_generations, 0, "more than desired were left");
-    assert_eq!((forest.retire(u64::MAX, None), forest.retire(u64::MAX, None)), (2, 0));
+    assert_eq!((forest.retire(20, None), forest.retire(21, Some(40))), (0, 2));
+    assert_eq!(forest.counts().recycled_generations, 0, "as many as desired were left");
+    assert_eq!((forest.retire(u64::MAX, None), forest.retire(u64::MAX, None)), (1, 0));
     let counts = forest.counts();
     assert_eq!((counts.head, counts.tail, counts.retired_generations), (3, 4, 0));
 
@@ -97,7 +97,7 @@ fn the_lsns_decide_what_is_retired_and_recycled() {
         forest.advance(Some(u64::MAX), lsn).unwrap();
     }
     assert_eq!((forest.counts().active_generations, forest.counts().recycled_generations), (3, 1));
-    assert_eq!(forest.retire(60, Some(80)), 1);
+    assert_eq!(forest.retire(71, Some(80)), 1);
     assert_eq!((forest.epoch(7), forest.counts().recycled_generations), (Some(80), 2));
 }
 
@@ -163,11 +163,11 @@ fn a_forgotten_guard_and_a_panicking_drop_lose_no_value() {
         forest.advance(None, 0).unwrap();
     };
     fill();
-    assert!(catch_unwind(AssertUnwindSafe(|| forest.retire(0, Some(0)))).is_err());
+    assert!(catch_unwind(AssertUnwindSafe(|| forest.retire(u64::MAX, Some(0)))).is_err());
     assert_eq!((drops.live(), forest.counts().retired_generations), (0, 0));
     fill();
     std::mem::forget(forest.register().pin());
-    assert_eq!((forest.retire(0, None), drops.live()), (1, 6));
+    assert_eq!((forest.retire(u64::MAX, None), drops.live()), (1, 6));
     assert!(catch_unwind(AssertUnwindSafe(|| drop(forest))).is_err());
     drops.assert_all_dropped();
 }
@@ -200,4 +200,65 @@ fn bad_settings_are_named() {
         assert!(error.code() == Code::BAD_ARGUMENT && error.to_string().contains(name), "{error}");
     }
     assert!(small::<u8>().build().unwrap().set_desired_generations(0).is_err());
+}
+
+#[test]
+fn a_transaction_that_begins_just_before_an_advance_keeps_its_values() {
+    let forest = small().build().unwrap();
+    let (now, begin) = (100, 101);
+    let pointer = put(&forest, &mut Hint::new(), 7);
+    forest.advance(None, now).unwrap();
+    assert_eq!((forest.retire(begin, None), get(&forest, pointer)), (0, Some(7)));
+    forest.advance(None, begin).unwrap();
+    assert_eq!((forest.retire(begin, None), forest.retire(begin + 1, None)), (0, 1));
+}
+
+/// The other thread read the log before the transaction began, and stalled through two advances.
+#[test]
+fn an_lsn_that_a_stalled_thread_read_long_ago_retires_nothing() {
+    let (forest, turn) = (small().max_generations(8).build().unwrap(), std::sync::Barrier::new(2));
+    std::thread::scope(|scope| {
+        let stalled = scope.spawn(|| {
+            forest.advance(None, 50).unwrap();
+            (turn.wait(), turn.wait(), forest.advance(None, 100).unwrap())
+        });
+        turn.wait();
+        let (begin, pointer) = (101, put(&forest, &mut Hint::new(), 7));
+        forest.advance(None, 100).unwrap();
+        turn.wait();
+        stalled.join().unwrap();
+        assert_eq!((forest.retire(begin, None), get(&forest, pointer)), (1, Some(7)));
+    });
+}
+
+#[test]
+fn advance_with_reads_the_log_once_no_more_can_be_allocated() {
+    let (forest, mut lsns) = (small::<u8>().build().unwrap(), [100, 105].into_iter());
+    forest.advance_with(None, || lsns.next().unwrap()).unwrap();
+    assert_eq!(
+        (forest.epoch(1), forest.retire(105, None), forest.retire(106, None)),
+        (Some(100), 0, 1)
+    );
+}
+
+#[test]
+fn upkeep_goes_on_if_each_call_has_a_thread_of_its_own() {
+    let forest = small::<u8>().max_generations(6).build().unwrap();
+    for lsn in 1..50 {
+        std::thread::scope(|scope| {
+            scope.spawn(|| forest.advance(Some(lsn), lsn).unwrap()).join().unwrap()
+        });
+    }
+}
+
+#[test]
+fn a_guard_that_is_refreshed_holds_nothing_back() {
+    let (forest, mut hint) = (small().build().unwrap(), Hint::new());
+    let handle = forest.register();
+    let mut guard = handle.pin();
+    for lsn in 1..100 {
+        guard.allocate(&mut hint, lsn).unwrap();
+        guard.refresh();
+        forest.advance(Some(u64::MAX), lsn).unwrap();
+    }
 }

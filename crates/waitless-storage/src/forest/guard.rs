@@ -16,14 +16,15 @@ pub struct Handle<'f, T> {
 }
 
 impl<'f, T> Handle<'f, T> {
-    /// Keeps the memory of every generation now active, or started later, until the guard is dropped.
+    /// Keeps the memory of every generation now active, or started later, until the guard is dropped
+    /// or [refreshed](Guard::refresh). The guards of one handle let go only together.
     ///
     /// # Progress
     ///
     /// Lock-free: a fence, and now and then a share of the collector's work. It drops no value.
     #[inline]
     pub fn pin(&self) -> Guard<'f, T> {
-        Guard { forest: self.forest, _pinned: self.local.pin() }
+        Guard { forest: self.forest, pinned: self.local.pin() }
     }
 }
 
@@ -112,10 +113,25 @@ impl<T> From<AllocError<T>> for Error {
 pub struct Guard<'f, T> {
     forest: &'f GcPoolForest<T>,
     /// Pinned in the collector of `forest`.
-    _pinned: crossbeam_epoch::Guard,
+    pinned: crossbeam_epoch::Guard,
 }
 
 impl<T> Guard<'_, T> {
+    /// Lets go of the generations that have been retired since the guard was pinned or last refreshed.
+    ///
+    /// Use this in a long loop. `guard = handle.pin()` does not do it: the new guard is pinned before the
+    /// old one is dropped, so the handle never lets go. For the same reason, this does nothing while the
+    /// handle has another guard.
+    ///
+    /// # Progress
+    ///
+    /// Wait-free.
+    #[inline]
+    #[doc(alias = "repin")]
+    pub fn refresh(&mut self) {
+        self.pinned.repin();
+    }
+
     /// Moves `value` into the youngest generation.
     ///
     /// If `hint` has no room there, it claims a ready segment. If none is ready, it calls the

@@ -12,14 +12,15 @@
 //! let pointer = handle.pin().allocate(&mut hint, "row 7")?;
 //! assert_eq!(handle.pin().resolve(pointer), Some(&"row 7"));
 //!
-//! forest.advance(None, 100)?; // a new generation begins at LSN 100
-//! assert_eq!(forest.retire(99, None), 0); // a transaction from before it still runs
-//! assert_eq!(forest.retire(100, None), 1);
+//! forest.advance_with(None, || 100)?; // a new generation begins, with the log at LSN 100
+//! assert_eq!(forest.retire(100, None), 0); // a transaction from before it may still run
+//! assert_eq!(forest.retire(101, None), 1);
 //! assert_eq!(handle.pin().resolve(pointer), None);
 //! # Ok::<(), waitless_storage::error::Error>(())
 //! ```
 
 mod builder;
+mod cutoff;
 mod generation;
 mod grace;
 mod guard;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use crossbeam_epoch::Collector;
 
 use super::GcPoolForest;
+use super::cutoff::Cutoffs;
 use super::generation::Generation;
 use super::grace::{Clock, Grace};
 use crate::error::{Code, Result, fail};
@@ -17,6 +18,7 @@ pub(super) struct State<T> {
     active: VecDeque<Arc<Generation<T>>>,
     retired: VecDeque<(Arc<Generation<T>>, Grace)>,
     clock: Clock,
+    cutoffs: Cutoffs,
     /// Cloned into every generation that exists.
     seats: Arc<()>,
     desired: usize,
@@ -30,6 +32,7 @@ impl<T> State<T> {
             active: VecDeque::new(),
             retired: VecDeque::new(),
             clock: Clock::new(collector),
+            cutoffs: Cutoffs::default(),
             seats: Arc::new(()),
             desired,
             started: 0,
@@ -82,6 +85,10 @@ impl<T> GcPoolForest<T> {
     /// number, and reuses the memory of a retired generation if no guard can still see it. `None`
     /// forbids both. A `now` below the start of the youngest generation is raised to that.
     ///
+    /// `now` is the end of the log, read just before the call. A transaction may begin after that and
+    /// still allocate in the old generation, so that can be retired only once a *later* call has told of
+    /// an LSN, and the mark has passed it. [`advance_with`](Self::advance_with) needs no later call.
+    ///
     /// # Progress
     ///
     /// Blocking, on other upkeep; never on a guard.
@@ -92,6 +99,49 @@ impl<T> GcPoolForest<T> {
     /// process has used up its 2⁵⁵ addresses. The youngest generation then stays in use.
     #[doc(alias = "advance_generation")]
     pub fn advance(&self, low_water_mark: Option<u64>, now: u64) -> Result<u64> {
+        let _visit = self.visit(now);
+        self.turn_over(low_water_mark, now)
+    }
+
+    /// [`advance`](Self::advance), which reads the end of the log itself: once before it starts the
+    /// generation, and once after. The older ones can be retired when the mark has passed the second.
+    ///
+    /// # Progress
+    ///
+    /// As for `advance`. `now` runs under no lock.
+    ///
+    /// # Errors
+    ///
+    /// As for `advance`.
+    pub fn advance_with(
+        &self,
+        low_water_mark: Option<u64>,
+        mut now: impl FnMut() -> u64,
+    ) -> Result<u64> {
+        let advanced = self.turn_over(low_water_mark, now());
+        let youngest = self.state.lock().started - 1;
+        let now = now();
+        self.state.lock().cutoffs.close_below(youngest, now);
+        advanced
+    }
+
+    /// Learns what it can from an LSN that this thread read before the call.
+    fn visit(&self, now: u64) -> impl Drop {
+        struct Visit<'a, T>(&'a GcPoolForest<T>);
+
+        impl<T> Drop for Visit<'_, T> {
+            fn drop(&mut self) {
+                let State { cutoffs, started, .. } = &mut *self.0.state.lock();
+                cutoffs.leave(*started - 1);
+            }
+        }
+
+        let State { cutoffs, started, .. } = &mut *self.state.lock();
+        cutoffs.enter(*started - 1, now);
+        Visit(self)
+    }
+
+    fn turn_over(&self, low_water_mark: Option<u64>, now: u64) -> Result<u64> {
         if let Some(mark) = low_water_mark {
             let mut state = self.state.lock();
             let keep = state.desired - 1;
@@ -101,8 +151,10 @@ impl<T> GcPoolForest<T> {
         self.begin(&mut self.state.lock(), spare, now)
     }
 
-    /// Retires every generation whose successor began at or before `low_water_mark`, the LSN of the
-    /// oldest running transaction, and returns how many. Their pointers stop resolving at once.
+    /// Retires every generation that no running transaction can have allocated in, and returns how many.
+    /// Their pointers stop resolving at once. `low_water_mark` is the LSN of the oldest running
+    /// transaction, and must be above an LSN that was read after the next generation began; see
+    /// [`advance`](Self::advance). `u64::MAX` retires all but the youngest.
     ///
     /// It then drops the values of all retired generations that no guard can still see, and frees
     /// them. Given `recycle_now`, and fewer active generations than desired, one of them instead
@@ -113,6 +165,7 @@ impl<T> GcPoolForest<T> {
     /// Blocking, on other upkeep; never on a guard.
     #[doc(alias = "retire_generations")]
     pub fn retire(&self, low_water_mark: u64, recycle_now: Option<u64>) -> usize {
+        let _visit = recycle_now.map(|now| self.visit(now));
         let retired = self.withdraw(&mut self.state.lock(), low_water_mark, 1);
         if let (Some(spare), Some(now)) = (self.reclaim(), recycle_now) {
             let mut state = self.state.lock();
@@ -207,8 +260,11 @@ impl<T> GcPoolForest<T> {
 
     /// Retires the generations that `mark` has passed, but for the youngest `keep`.
     fn withdraw(&self, state: &mut State<T>, mark: u64, keep: usize) -> usize {
-        let passed = state.active.iter().skip(1).take_while(|next| next.epoch <= mark).count();
-        let count = passed.min(state.active.len().saturating_sub(keep));
+        let (head, spare) =
+            (state.started - state.active.len() as u64, state.active.len().saturating_sub(keep));
+        let count =
+            (head..).take(spare).take_while(|&it| state.cutoffs.is_passed(it, mark)).count();
+        state.cutoffs.forget_below(head + count as u64);
         for generation in state.active.drain(..count) {
             self.ring.withdraw(&generation);
             state.retired.push_back((generation, state.clock.start()));
