@@ -22,6 +22,7 @@ pages! {
     files "docs/files.md"
     forest "docs/forest.md"
     guarantees "docs/guarantees.md"
+    journal "docs/journal.md"
     log_scanner "docs/log-scanner.md"
     log "docs/log.md"
     memory "docs/memory.md"

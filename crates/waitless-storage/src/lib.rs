@@ -6,6 +6,7 @@ pub mod file;
 pub mod forest;
 pub mod log;
 mod os;
+mod tenure;
 pub mod text;
 pub mod token;
 

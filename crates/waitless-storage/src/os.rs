@@ -7,6 +7,9 @@
 //! - `create_as_usual`: gives a temporary file the permissions of any newly created file.
 //! - `copy_owner`: hands a file to another's owner and group, as far as is permitted.
 //! - `sync_directory`: makes a rename durable, where directories can be synced.
+//! - `is_at`: whether a path leads to an open file. Where that cannot be asked, it does.
+//! - `count_forks`, `forks`: a number that is higher in a child than in its parent, once it is counted.
+//! - `open_descriptor`: what to write to, if a path names an open descriptor and not a file.
 //! - `read_at`, `write_at`: transfer at an offset. The fallback moves the handle's cursor, so no two
 //!   threads may use one handle at once.
 
@@ -14,11 +17,12 @@ pub(crate) use chosen::*;
 
 #[cfg(all(unix, not(waitless_portable)))]
 mod chosen {
-    use std::fs::{File, Metadata, Permissions};
-    use std::io::{self, ErrorKind, Seek};
-    use std::os::fd::{AsRawFd, IntoRawFd};
+    use std::fs::{self, File, Metadata, Permissions};
+    use std::io::{self, ErrorKind, Seek, Write};
+    use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd, RawFd};
     use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt, fchown};
     use std::path::{Path, PathBuf};
+    use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
     use crate::file::Access;
 
@@ -74,6 +78,62 @@ mod chosen {
         }
     }
 
+    pub(crate) fn is_at(file: &File, path: &Path) -> io::Result<bool> {
+        let (open, named) = (file.metadata()?, fs::metadata(path)?);
+        Ok((open.dev(), open.ino()) == (named.dev(), named.ino()))
+    }
+
+    /// ORDERING: none is needed, since it changes only while a process has one thread.
+    static FORKS: AtomicU32 = AtomicU32::new(0);
+
+    pub(crate) fn count_forks() {
+        static COUNTING: AtomicBool = AtomicBool::new(false);
+
+        unsafe extern "C" fn in_child() {
+            FORKS.fetch_add(1, Relaxed);
+        }
+
+        // Threads that race may each add the handler, which does no harm. A lock could be left held
+        // in a child.
+        if !COUNTING.load(Relaxed) {
+            // SAFETY: the handler does nothing that is forbidden after a fork.
+            COUNTING
+                .store(unsafe { libc::pthread_atfork(None, None, Some(in_child)) } == 0, Relaxed);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn forks() -> u32 {
+        FORKS.load(Relaxed)
+    }
+
+    /// The standard streams, and descriptors that append, are written where they stand. Any other is
+    /// opened afresh and emptied, as by `fs::write`.
+    pub(crate) fn open_descriptor(link: &Path) -> Option<io::Result<File>> {
+        let number: RawFd = link.file_name()?.to_str()?.parse().ok()?;
+        let folder = fs::canonicalize(std::path::absolute(link).ok()?.parent()?).ok()?;
+        let is_ours = folder == Path::new("/dev/fd")
+            || fs::canonicalize("/proc/self").is_ok_and(|us| folder.starts_with(us));
+        if !folder.ends_with("fd") || !(is_ours || folder.starts_with("/proc")) {
+            return None;
+        }
+        // SAFETY: F_GETFL only reads flags, and fails on a number that is not open.
+        let flags = if is_ours { unsafe { libc::fcntl(number, libc::F_GETFL) } } else { -1 };
+        if flags == -1 || number > 2 && flags & libc::O_APPEND == 0 {
+            return Some(File::options().write(true).truncate(true).open(link));
+        }
+        if number == 1 {
+            // What `print!` holds was written first.
+            let _ = io::stdout().flush();
+        }
+        // SAFETY: the call makes a new descriptor or fails, and the new one is ours alone.
+        Some(match unsafe { libc::fcntl(number, libc::F_DUPFD_CLOEXEC, 3) } {
+            -1 => Err(io::Error::last_os_error()),
+            // SAFETY: as above.
+            copy => Ok(unsafe { File::from_raw_fd(copy) }),
+        })
+    }
+
     pub(crate) fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
         file.read_at(buffer, offset)
     }
@@ -114,6 +174,21 @@ mod chosen {
 
     pub(crate) fn sync_directory(_: &Path) -> io::Result<()> {
         Ok(())
+    }
+
+    pub(crate) fn is_at(_: &File, path: &Path) -> io::Result<bool> {
+        std::fs::metadata(path).map(|_| true)
+    }
+
+    pub(crate) fn count_forks() {}
+
+    #[inline]
+    pub(crate) fn forks() -> u32 {
+        0
+    }
+
+    pub(crate) fn open_descriptor(_: &Path) -> Option<io::Result<File>> {
+        None
     }
 
     pub(crate) fn read_at(mut file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {

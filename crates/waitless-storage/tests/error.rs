@@ -32,7 +32,7 @@ fn a_result_is_one_word_and_crosses_threads() {
 fn numbers_never_change() {
     let names = "IO NOT_FOUND PERMISSION_DENIED ALREADY_EXISTS IS_DIRECTORY NOT_SEEKABLE \
         OUT_OF_SPACE OUT_OF_MEMORY END_OF_FILE BAD_ARGUMENT CORRUPT UNSUPPORTED TOO_LARGE BUSY \
-        TIMED_OUT INTERNAL WRONG_MODE NOT_TEXT UNKNOWN_ENCODING NOT_A_LOG";
+        TIMED_OUT INTERNAL WRONG_MODE NOT_TEXT UNKNOWN_ENCODING NOT_A_LOG REPLACED DISCARDED";
     for (number, name) in (1..).zip(names.split(' ')) {
         assert_eq!(Code::from_number(number).map(Code::name), Some(name));
     }

@@ -120,3 +120,20 @@ fn a_shared_handle_carries_on_where_reading_stopped() {
     file.close().unwrap();
     assert_eq!(shared.stream_position().unwrap(), 5);
 }
+
+#[test]
+fn what_one_call_appends_stays_whole() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("lines");
+    let mut files = [(); 2].map(|()| File::open(&path, "a").unwrap());
+    files.iter_mut().for_each(|file| file.set_buffer_size(50).unwrap());
+    for number in 0..200 {
+        let word = "x".repeat(number % 70);
+        writeln!(files[0], "<{word}>").unwrap();
+        let pieces = [b"<", word.as_bytes(), b">\n"].map(std::io::IoSlice::new);
+        assert_eq!(files[1].write_vectored(&pieces).unwrap(), word.len() + 3);
+    }
+    drop(files);
+    let text = std::fs::read_to_string(&path).unwrap();
+    assert!(text.lines().map(|line| line.replace('x', "")).eq(["<>"; 400]));
+}

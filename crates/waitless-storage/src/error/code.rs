@@ -56,6 +56,8 @@ table! {
     18 NOT_TEXT InvalidData "binary data, not text",
     19 UNKNOWN_ENCODING InvalidInput "unknown encoding",
     20 NOT_A_LOG InvalidData "not a log",
+    21 REPLACED Other "no longer the log that was being read",
+    22 DISCARDED NotFound "discarded from the journal",
 }
 
 impl Code {

@@ -24,6 +24,7 @@
 
 mod code;
 mod idioms;
+mod latch;
 
 use std::error::Error as StdError;
 use std::panic::Location;
@@ -34,6 +35,7 @@ use std::{fmt, io, iter};
 pub use crate::{__codes as codes, __fail as fail, __fatal as fatal};
 pub use code::Code;
 pub use idioms::ResultExt;
+pub(crate) use latch::Latch;
 
 /// A result whose error is [`Error`]. `Result<()>` is one word.
 #[doc(alias = "rc_t", alias = "RCOK")]

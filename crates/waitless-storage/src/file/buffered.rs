@@ -1,7 +1,7 @@
 //! [`File`]: keeps a buffer and a handle in step.
 
 use std::fmt;
-use std::io::{self, BufRead, Read, Seek, SeekFrom, Write};
+use std::io::{self, BufRead, IoSlice, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
 use super::buffer::Buffer;
@@ -14,7 +14,8 @@ use crate::error::{Code, Error, Result, ResultExt};
 /// error names the path, including those that come as an `io::Error`.
 ///
 /// Call [`close`](Self::close) to learn whether the data arrived. Dropping flushes and closes too,
-/// but can tell of a failure only by a line on standard error.
+/// but can tell of a failure only by a line on standard error. A child of `fork` that has not written
+/// to its copy only closes it.
 ///
 /// # Progress
 ///
@@ -137,7 +138,8 @@ impl File {
     ///
     /// # Errors
     ///
-    /// If either step fails. A pipe cannot be synced.
+    /// If either step fails. A pipe cannot be synced. Once the device has failed a sync, what was
+    /// written before may be lost, so every later `sync` and `close` fails too.
     pub fn sync(&mut self) -> Result<()> {
         self.write_out()?;
         self.handle.sync()
@@ -161,9 +163,10 @@ impl File {
     ///
     /// # Errors
     ///
-    /// The first failure of the two. The file is closed either way.
+    /// The first failure of the two, or that of an earlier [`sync`](Self::sync). The file is closed
+    /// either way.
     pub fn close(mut self) -> Result<()> {
-        self.finish()
+        self.finish().and(self.handle.check_syncs())
     }
 
     fn finish(&mut self) -> Result<()> {
@@ -375,12 +378,46 @@ impl BufRead for File {
 impl Write for File {
     #[inline]
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.handle.tenure.renew();
         if self.buffer.try_write(bytes) { Ok(bytes.len()) } else { Ok(self.write_some(bytes)?) }
     }
 
     #[inline]
     fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.handle.tenure.renew();
         if self.buffer.try_write(bytes) { Ok(()) } else { self.write_every(bytes) }
+    }
+
+    /// In append mode, all that is formatted counts as one write.
+    fn write_fmt(&mut self, arguments: fmt::Arguments<'_>) -> io::Result<()> {
+        /// Has the default `write_fmt`.
+        struct Plain<'a>(&'a mut File);
+
+        impl Write for Plain<'_> {
+            #[inline]
+            fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+                self.0.write(bytes)
+            }
+
+            fn flush(&mut self) -> io::Result<()> {
+                self.0.flush()
+            }
+        }
+
+        if self.handle.access.append {
+            self.write_all(fmt::format(arguments).as_bytes())
+        } else {
+            Plain(self).write_fmt(arguments)
+        }
+    }
+
+    /// In append mode, all the slices count as one write.
+    fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+        if self.handle.access.append {
+            let joined: Vec<&[u8]> = slices.iter().map(|slice| &**slice).collect();
+            return self.write(&joined.concat());
+        }
+        self.write(slices.iter().find(|slice| !slice.is_empty()).map_or(&[], |slice| slice))
     }
 
     /// Hands the buffered writes to the system. What it does not take stays buffered for a retry.
@@ -404,6 +441,9 @@ impl Drop for File {
     fn drop(&mut self) {
         if !self.handle.is_open() {
             return;
+        }
+        if !self.handle.tenure.is_ours() {
+            return self.handle.spare();
         }
         let already_told = self.flush_failed;
         if let Err(error) = self.finish()

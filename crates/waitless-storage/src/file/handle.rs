@@ -7,8 +7,9 @@ use std::path::PathBuf;
 use tempfile::TempPath;
 
 use super::mode::Access;
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Error, Latch, Result};
 use crate::os;
+use crate::tenure::Tenure;
 
 pub(super) struct Handle {
     /// `None` once closed.
@@ -20,6 +21,8 @@ pub(super) struct Handle {
     pub(super) seekable: bool,
     /// The system's offset or, for a pipe, the bytes moved so far.
     pub(super) offset: u64,
+    pub(super) tenure: Tenure,
+    failed_sync: Latch,
 }
 
 impl Handle {
@@ -30,7 +33,17 @@ impl Handle {
         }
         let seekable = os::can_seek(&file);
         let offset = if seekable { file.stream_position().map_err(failed)? } else { 0 };
-        Ok(Self { file: Some(file), temporary: None, path, access, seekable, offset })
+        let (tenure, failed_sync) = (Tenure::new(), Latch::default());
+        Ok(Self {
+            file: Some(file),
+            temporary: None,
+            path,
+            access,
+            seekable,
+            offset,
+            tenure,
+            failed_sync,
+        })
     }
 
     fn file(&self) -> &fs::File {
@@ -106,11 +119,33 @@ impl Handle {
         Ok(size)
     }
 
-    pub(super) fn sync(&self) -> Result<()> {
-        self.file().sync_all().map_err(|error| Error::io(error, "cannot sync", &self.path))
+    pub(super) fn sync(&mut self) -> Result<()> {
+        self.check_syncs()?;
+        self.file().sync_all().map_err(|source| {
+            // A pipe cannot be synced, and has lost nothing.
+            let is_refusal =
+                matches!(source.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported);
+            let error = Error::io(source, "cannot sync", &self.path);
+            if is_refusal { error } else { self.failed_sync.trip(error) }
+        })
+    }
+
+    pub(super) fn check_syncs(&self) -> Result<()> {
+        self.failed_sync.check("what was written may be lost", &self.path)
+    }
+
+    /// Leaves a temporary file where it is.
+    pub(super) fn spare(&mut self) {
+        self.temporary.iter_mut().for_each(|path| path.disable_cleanup(true));
+        self.temporary = None;
     }
 
     pub(super) fn close(&mut self) -> Result<()> {
+        // A temporary file may have been renamed, and its name given to another.
+        let is_other = |path: &TempPath| os::is_at(self.file(), path).is_ok_and(|same| !same);
+        if self.temporary.as_ref().is_some_and(is_other) {
+            self.spare();
+        }
         let closed = self.file.take().map_or(Ok(()), os::close);
         let removed = match self.temporary.take().map_or(Ok(()), TempPath::close) {
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),

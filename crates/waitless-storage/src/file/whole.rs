@@ -1,6 +1,6 @@
 //! Reading, mapping and replacing a file in one call.
 
-use std::io::{ErrorKind, Read, Write};
+use std::io::{self, ErrorKind, Read, Write};
 use std::ops::Deref;
 use std::path::{Path, PathBuf};
 use std::{fmt, fs};
@@ -97,7 +97,8 @@ impl fmt::Debug for Mapped {
 /// The bytes go to a temporary file beside the target, which is synced and renamed over it; then
 /// the directory is synced. Symbolic links are followed and stay links. Permissions are kept, and
 /// so are the owner and group where the system allows. Extended attributes are not, and other
-/// hard links keep the old contents. A pipe or device is simply written to.
+/// hard links keep the old contents. A pipe or device is simply written to, and so is a name for an
+/// open descriptor, such as `/dev/stdout`.
 ///
 /// # Errors
 ///
@@ -108,27 +109,31 @@ pub fn write(path: impl AsRef<Path>, contents: impl AsRef<[u8]>) -> Result<()> {
     let (path, contents) = (path.as_ref(), contents.as_ref());
     let failed = |error| Error::io(error, "cannot write", path);
     let open = || fs::File::options().write(true).open(path);
+    let send = |stream: io::Result<fs::File>| {
+        let sent = stream.and_then(|mut stream| stream.write_all(contents).map(|()| stream));
+        sent.and_then(os::close).map_err(failed)
+    };
+    let target = match follow_links(path)? {
+        Target::Name(target) => target,
+        Target::Descriptor(stream) => return send(stream),
+    };
     match fs::metadata(path) {
         Ok(old) if old.is_file() => match open() {
             // A rename asks only the directory, and would get around a write-protected file.
             Err(error) if error.kind() == ErrorKind::PermissionDenied => Err(failed(error)),
             probe => {
                 drop(probe);
-                replace(path, contents, Some(&old))
+                replace(path, &target, contents, Some(&old))
             }
         },
-        Ok(_) => {
-            let mut stream = open().map_err(failed)?;
-            stream.write_all(contents).and_then(|()| os::close(stream)).map_err(failed)
-        }
-        Err(error) if error.kind() == ErrorKind::NotFound => replace(path, contents, None),
+        Ok(_) => send(open()),
+        Err(error) if error.kind() == ErrorKind::NotFound => replace(path, &target, contents, None),
         Err(error) => Err(failed(error)),
     }
 }
 
-fn replace(path: &Path, contents: &[u8], old: Option<&fs::Metadata>) -> Result<()> {
+fn replace(path: &Path, target: &Path, contents: &[u8], old: Option<&fs::Metadata>) -> Result<()> {
     let failed = |message| move |error| Error::io(error, message, path);
-    let target = follow_links(path)?;
     let directory = target.parent().filter(|parent| !parent.as_os_str().is_empty());
     let directory = directory.unwrap_or(Path::new("."));
 
@@ -148,18 +153,24 @@ fn replace(path: &Path, contents: &[u8], old: Option<&fs::Metadata>) -> Result<(
     }
     file.sync_all().map_err(failed("cannot sync"))?;
     os::close(file).map_err(failed("cannot close"))?;
-    temporary
-        .persist(&target)
-        .map_err(|refusal| refusal.error)
-        .map_err(failed("cannot replace"))?;
+    temporary.persist(target).map_err(|refusal| refusal.error).map_err(failed("cannot replace"))?;
     os::sync_directory(directory).map_err(failed("replaced, but cannot sync its directory"))
 }
 
-/// Finds the name at the end of a chain of links. Unlike `canonicalize`, it need not exist.
-fn follow_links(path: &Path) -> Result<PathBuf> {
+enum Target {
+    Name(PathBuf),
+    /// The text of a link to a descriptor is only a description of it.
+    Descriptor(io::Result<fs::File>),
+}
+
+/// Finds what is at the end of a chain of links. Unlike for `canonicalize`, it need not exist.
+fn follow_links(path: &Path) -> Result<Target> {
     let mut target = path.to_owned();
     for _ in 0..=MAX_LINKS {
-        let Ok(link) = fs::read_link(&target) else { return Ok(target) };
+        if let Some(stream) = os::open_descriptor(&target) {
+            return Ok(Target::Descriptor(stream));
+        }
+        let Ok(link) = fs::read_link(&target) else { return Ok(Target::Name(target)) };
         target.pop();
         target.push(link);
     }

@@ -8,15 +8,33 @@ use std::path::{Path, PathBuf};
 
 use crate::error::{Code, Error, Result};
 use crate::os;
+use crate::tenure::Tenure;
+
+/// How often a writer tries again when the file that it has locked turns out to have lost its name.
+const LOCK_ATTEMPTS: usize = 8;
+
+/// Whether a write failed only for want of room, and so has harmed nothing.
+pub(super) fn is_out_of_room(error: &io::Error) -> bool {
+    use ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+    matches!(error.kind(), StorageFull | QuotaExceeded | FileTooLarge)
+}
 
 pub(super) trait Disk: Debug + Send + Sync + RefUnwindSafe {
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize>;
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<usize>;
+    fn len(&self) -> io::Result<u64>;
     fn set_len(&self, len: u64) -> io::Result<()>;
-    /// Makes the contents and the length durable.
+    /// Makes the contents and the length durable. Tests leave out each caller's in turn.
+    #[cfg_attr(test, track_caller)]
     fn sync(&self) -> io::Result<()>;
     /// Makes the name durable.
+    #[cfg_attr(test, track_caller)]
     fn sync_directory(&self) -> io::Result<()>;
+
+    /// Whether its name now leads to another file.
+    fn is_replaced(&self) -> bool {
+        false
+    }
 
     /// Stops short only at the end of the file.
     fn read_full(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
@@ -55,8 +73,10 @@ pub(super) trait Disk: Debug + Send + Sync + RefUnwindSafe {
 #[derive(Debug)]
 pub(super) struct RealFile {
     file: File,
+    /// Absolute, since the process may change its directory.
     path: PathBuf,
-    locked: bool,
+    /// Whose lock it is, if it is locked.
+    lock: Option<Tenure>,
 }
 
 impl RealFile {
@@ -66,15 +86,29 @@ impl RealFile {
 
     /// Creates the file if need be, and locks it.
     pub(super) fn for_writing(path: &Path) -> Result<Self> {
-        let mut this = Self::open(path, File::options().read(true).write(true).create(true))?;
-        this.file.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => {
-                Error::new(Code::BUSY).with_message("locked by another writer").with_path(path)
+        let busy =
+            || Error::new(Code::BUSY).with_message("locked by another writer").with_path(path);
+        let failed = |error| Error::io(error, "cannot lock the log", path);
+        for _ in 0..LOCK_ATTEMPTS {
+            let mut this = Self::open(path, File::options().read(true).write(true).create(true))?;
+            this.file.try_lock().map_err(|error| match error {
+                TryLockError::WouldBlock => busy(),
+                TryLockError::Error(error) => failed(error),
+            })?;
+            this.lock = Some(Tenure::new());
+            // Its last writer may have renamed or removed it before letting go.
+            match os::is_at(&this.file, path) {
+                Ok(true) => return Ok(this),
+                Err(error) if error.kind() != ErrorKind::NotFound => return Err(failed(error)),
+                _ => {}
             }
-            TryLockError::Error(error) => Error::io(error, "cannot lock the log", path),
-        })?;
-        this.locked = true;
-        Ok(this)
+        }
+        Err(busy())
+    }
+
+    /// Opens a file that some other lock guards.
+    pub(super) fn for_updating(path: &Path, create: bool) -> Result<Self> {
+        Self::open(path, File::options().read(true).write(true).create(create).truncate(create))
     }
 
     fn open(path: &Path, options: &fs::OpenOptions) -> Result<Self> {
@@ -84,7 +118,8 @@ impl RealFile {
             return Err(Error::new(code).with_message("a log is a regular file").with_path(path));
         }
         let file = options.open(path).map_err(|e| Error::io(e, "cannot open the log", path))?;
-        Ok(Self { file, path: path.to_owned(), locked: false })
+        let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+        Ok(Self { file, path, lock: None })
     }
 }
 
@@ -95,7 +130,16 @@ impl Disk for RealFile {
     }
 
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<usize> {
+        self.lock.iter().for_each(Tenure::renew);
         os::write_at(&self.file, bytes, offset)
+    }
+
+    fn len(&self) -> io::Result<u64> {
+        Ok(self.file.metadata()?.len())
+    }
+
+    fn is_replaced(&self) -> bool {
+        os::is_at(&self.file, &self.path).is_ok_and(|same| !same)
     }
 
     fn set_len(&self, len: u64) -> io::Result<()> {
@@ -115,7 +159,7 @@ impl Disk for RealFile {
 
 impl Drop for RealFile {
     fn drop(&mut self) {
-        if self.locked {
+        if self.lock.as_ref().is_some_and(Tenure::is_ours) {
             // Closing is not enough while a child between fork and exec shares the descriptor.
             let _ = self.file.unlock();
         }

@@ -1,9 +1,8 @@
-//! The bytes of a native log, version 1, as `docs/log.md` specifies them. They never change.
+//! The bytes of a native log, as `docs/log.md` specifies them. They never change.
 
 use crc_fast::{CrcAlgorithm, Digest};
 
 pub(super) const MAGIC: [u8; 8] = *b"\x89WLLOG\r\n";
-pub(super) const VERSION: u32 = 1;
 /// The length of the file header: magic, version, the log's identity, checksum.
 pub(super) const FILE_HEADER: usize = 24;
 /// The length of the header of a frame, which is a record or a mark.
@@ -13,17 +12,27 @@ pub(super) const MARK: usize = HEADER + 16;
 pub(super) const MAX_PAYLOAD: usize = 64 << 20;
 
 pub(super) const RECORD_TAG: u8 = b'R';
+/// A record that counts only if the rest of its batch follows. The last of a batch has the plain tag.
+pub(super) const BATCH_TAG: u8 = b'B';
 pub(super) const MARK_TAG: u8 = b'M';
 
+/// What a file is for, which is also the version in its header.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Version {
+    Log = 1,
+    /// It may have batches, and its first record says where it belongs in a journal.
+    Segment = 2,
+}
+
 #[inline]
-fn field<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
+pub(super) fn field<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
     bytes[at..at + N].try_into().expect("the range is N long")
 }
 
-pub(super) fn file_header(id: u64) -> [u8; FILE_HEADER] {
+pub(super) fn file_header(version: u32, id: u64) -> [u8; FILE_HEADER] {
     let mut header = [0; FILE_HEADER];
     header[..8].copy_from_slice(&MAGIC);
-    header[8..12].copy_from_slice(&VERSION.to_le_bytes());
+    header[8..12].copy_from_slice(&version.to_le_bytes());
     header[12..20].copy_from_slice(&id.to_le_bytes());
     let checksum = crc(0, &header[..20]);
     header[20..].copy_from_slice(&checksum.to_le_bytes());
@@ -38,7 +47,7 @@ pub(super) fn version(header: &[u8]) -> u32 {
 /// The log's identity, if the whole file header is intact.
 pub(super) fn identity(header: &[u8]) -> Option<u64> {
     let id = u64::from_le_bytes(field(header, 12));
-    (header == file_header(id)).then_some(id)
+    (header == file_header(version(header), id)).then_some(id)
 }
 
 /// The first 8 bytes of a frame. They check themselves, so that a damaged length is refused
@@ -55,7 +64,7 @@ fn shape(len: u32, kind: u8, tag: u8) -> u64 {
 pub(super) fn frame_len(header: &[u8]) -> Option<usize> {
     let (len, kind, tag) = (u32::from_le_bytes(field(header, 0)), kind(header), tag(header));
     let allowed = match tag {
-        RECORD_TAG => len as usize <= MAX_PAYLOAD,
+        RECORD_TAG | BATCH_TAG => len as usize <= MAX_PAYLOAD,
         MARK_TAG => len as usize == MARK - HEADER && kind == 0,
         _ => false,
     };
@@ -99,6 +108,7 @@ pub(super) fn payload_checksum(header: &[u8], id: u64, offset: u64) -> u32 {
 }
 
 /// A frame header that lacks only its position.
+#[derive(Clone, Copy)]
 pub(super) struct Draft {
     shape: u64,
     checksum: u32,
@@ -109,6 +119,16 @@ impl Draft {
     #[inline]
     pub(super) fn new(kind: u8, tag: u8, payload: &[u8]) -> Self {
         Self { shape: shape(payload.len() as u32, kind, tag), checksum: crc(0, payload) }
+    }
+
+    /// The same record, with another tag.
+    pub(super) fn tagged(self, tag: u8) -> Self {
+        Self { shape: shape(self.shape as u32, (self.shape >> 32) as u8, tag), ..self }
+    }
+
+    /// The length of the payload.
+    pub(super) fn len(self) -> usize {
+        self.shape as u32 as usize
     }
 
     #[inline]

@@ -1,6 +1,6 @@
 //! The framing of the logs that [`LogWriter`](super::LogWriter) writes.
 
-use super::format::{self, FILE_HEADER, HEADER, MAGIC, MARK_TAG, MAX_PAYLOAD, VERSION};
+use super::format::{self, FILE_HEADER, HEADER, MAGIC, MARK_TAG, MAX_PAYLOAD, Version};
 use super::{Frame, Framing};
 use crate::error::{Code, Error, Result};
 
@@ -61,27 +61,31 @@ impl Framing for Native {
     }
 
     fn read_file_header(&mut self, header: &[u8]) -> Result<()> {
-        check_file_header(header).map(|id| self.id = id.unwrap_or_default())
+        check_file_header(header, Version::Log).map(|id| self.id = id.unwrap_or_default())
     }
 }
 
 /// Returns the log's identity, or `None` if `start` is a file header that was cut short.
-pub(super) fn check_file_header(start: &[u8]) -> Result<Option<u64>> {
+pub(super) fn check_file_header(start: &[u8], wanted: Version) -> Result<Option<u64>> {
     let refuse = |code, offset| Error::new(code).with_offset(offset);
     let known = start.len().min(FILE_HEADER);
-    let mut header = format::file_header(0);
+    let mut header = format::file_header(wanted as u32, 0);
     header[..known].copy_from_slice(&start[..known]);
     if !header.starts_with(&MAGIC) {
         return Err(refuse(Code::NOT_A_LOG, 0).with_message("the magic number is missing"));
     }
     let version = format::version(&header);
-    if version > VERSION {
-        let message = format!("log format version {version} is newer than version {VERSION}");
+    if version > wanted as u32 {
+        let message = if version == Version::Segment as u32 {
+            format!("log format version {version} is a journal's segment: open its folder instead")
+        } else {
+            format!("log format version {version} is newer than version {}", wanted as u32)
+        };
         return Err(refuse(Code::UNSUPPORTED, MAGIC.len() as u64).with_message(message));
     }
     if known < FILE_HEADER {
         return Ok(None);
     }
     let damaged = || refuse(Code::CORRUPT, 0).with_message("the file header is damaged");
-    format::identity(&header).map(Some).ok_or_else(damaged)
+    format::identity(&header).filter(|_| version == wanted as u32).map(Some).ok_or_else(damaged)
 }

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use super::Record;
-use super::disk::Disk;
-use super::format::{self, FILE_HEADER};
+use super::disk::{Disk, is_out_of_room};
+use super::format::{self, FILE_HEADER, Mark, Version};
 use super::reader::{BLOCK, LogReader, Tail};
 use crate::error::{Code, Error, Result};
 
@@ -16,8 +16,10 @@ use crate::error::{Code, Error, Result};
 pub(super) struct Recovered {
     pub(super) id: u64,
     pub(super) end: u64,
-    /// The end of the last record that no mark covers, or 0.
-    pub(super) unmarked: u64,
+    /// The end of the last record, or 0.
+    pub(super) last: u64,
+    /// Whether a mark was written after the last sync.
+    pub(super) has_new_mark: bool,
     pub(super) tail: Option<Tail>,
 }
 
@@ -25,9 +27,10 @@ pub(super) struct Recovered {
 pub(super) fn recover<E: From<Error>>(
     disk: &Arc<dyn Disk>,
     path: &Path,
+    version: Version,
     mut replay: impl FnMut(Record<'_>) -> Result<(), E>,
 ) -> Result<Recovered, E> {
-    let mut reader = LogReader::over(Arc::clone(disk), path)?;
+    let mut reader = LogReader::over(Arc::clone(disk), path, version)?;
     let mut last = 0;
     while let Some(record) = reader.next_record()? {
         last = record.offset() + record.bytes().len() as u64;
@@ -36,7 +39,7 @@ pub(super) fn recover<E: From<Error>>(
     let (end, marked, tail) = (reader.position(), reader.marked(), reader.tail());
     let failed = |message| move |error| Error::io(error, message, path);
 
-    let (id, end) = if let Some(id) = reader.id() {
+    let (id, end) = if let Some(id) = reader.identity() {
         if tail.is_some() {
             disk.set_len(end).map_err(failed("cannot cut the log's tail"))?;
         }
@@ -51,16 +54,36 @@ pub(super) fn recover<E: From<Error>>(
         }
         (id, end)
     } else {
-        let id = RandomState::new().hash_one((SystemTime::now(), std::process::id()));
-        disk.write_all(&format::file_header(id), 0).map_err(failed("cannot write the log"))?;
+        let id = new_identity();
+        disk.write_all(&format::file_header(version as u32, id), 0)
+            .map_err(failed("cannot write the log"))?;
         (id, FILE_HEADER as u64)
     };
     // Both syncs are needed even if nothing seems amiss: the last writer may have died between
     // creating or cutting the file and syncing that. A cut that is not durable would let old
     // records reappear behind new ones.
     disk.sync().map_err(failed("cannot sync the log"))?;
-    disk.sync_directory().map_err(failed("cannot sync the log's directory"))?;
-    Ok(Recovered { id, end, unmarked: if last > marked { last } else { 0 }, tail })
+    // A segment's name is durable before its journal lists it.
+    if version == Version::Log {
+        disk.sync_directory().map_err(failed("cannot sync the log's directory"))?;
+    }
+    let has_new_mark =
+        last > marked && mark(&**disk, id, end).map_err(failed("cannot write the log"))?;
+    let end = if has_new_mark { end + format::MARK as u64 } else { end };
+    Ok(Recovered { id, end, last, has_new_mark, tail })
+}
+
+pub(super) fn new_identity() -> u64 {
+    RandomState::new().hash_one((SystemTime::now(), std::process::id()))
+}
+
+/// Marks all of a durable log, and says whether there was room to. A log must open on the disk that it
+/// has filled, and the next sync's mark will do as well.
+fn mark(disk: &dyn Disk, id: u64, end: u64) -> io::Result<bool> {
+    match disk.write_all(&Mark { id, durable: end }.encode(end), end) {
+        Err(error) if is_out_of_room(&error) => disk.set_len(end).map(|()| false),
+        result => result.map(|()| true),
+    }
 }
 
 /// Writes a range over itself. After a failed sync, the kernel may keep pages that it will never

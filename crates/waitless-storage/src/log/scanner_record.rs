@@ -18,7 +18,8 @@ impl<'a> Record<'a> {
         self.offset
     }
 
-    /// The record's LSN: its offset, with the partition number in the top 16 bits.
+    /// The record's LSN: its offset, plus the base of its segment or the partition number in the top
+    /// 16 bits.
     #[inline]
     pub fn lsn(&self) -> u64 {
         self.lsn

@@ -7,11 +7,12 @@ use std::{fmt, io, mem};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::Record;
-use super::disk::{Disk, RealFile};
-use super::format::{self, Draft, HEADER, MARK, Mark, RECORD_TAG};
+use super::disk::{Disk, RealFile, is_out_of_room};
+use super::format::{self, Draft, HEADER, MARK, Mark, RECORD_TAG, Version};
 use super::reader::Tail;
 use super::recovery::{Recovered, recover};
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Error, Latch, Result};
+use crate::tenure::Tenure;
 
 /// An append that finds this much waiting writes it out first.
 const BUFFER: usize = 256 << 10;
@@ -31,6 +32,8 @@ const SMALL_SYNC: u64 = 32 << 10;
 /// of what was appended. Dropping the writer [closes](Self::close) it, but cannot report a failure.
 ///
 /// After a failed write or sync, every call fails. Drop the writer and open the log again.
+///
+/// After `fork`, only one of the two processes may use the writer. Dropping the other's copy does nothing.
 ///
 /// ```
 /// use waitless_storage::log::{LogReader, LogWriter};
@@ -56,6 +59,8 @@ pub struct LogWriter {
     path: PathBuf,
     id: u64,
     tail: Option<Tail>,
+    /// No padding goes beyond this.
+    limit: u64,
     /// Held across a write, so that writes reach the file in order. Taken before `state`.
     output: Mutex<Output>,
     /// Never held across a system call.
@@ -74,14 +79,16 @@ struct State {
     /// The frames that end at `end` and have not been written.
     buffer: Vec<u8>,
     end: u64,
-    /// The end of the last record that may need a sync.
-    wanted: u64,
-    /// What the last mark written claims.
+    /// The end of the last record, or 0.
+    last: u64,
+    /// All below this has been synced.
     durable: u64,
+    /// Whether this writer has written a mark. The last one is not synced until the log is closed.
+    has_marked: bool,
     syncing: bool,
     closed: bool,
-    /// The first failure's code and description.
-    failure: Option<(Code, String)>,
+    failure: Latch,
+    tenure: Tenure,
 }
 
 impl LogWriter {
@@ -118,29 +125,38 @@ impl LogWriter {
         path: &Path,
         replay: impl FnMut(Record<'_>) -> Result<(), E>,
     ) -> Result<Self, E> {
-        let Recovered { id, end, unmarked, tail } = recover(&disk, path, replay)?;
-        let log = Self {
+        let recovered = recover(&disk, path, Version::Log, replay)?;
+        Ok(Self::continuing(disk, path, recovered, u64::MAX))
+    }
+
+    /// A writer for a file that is meant to grow to at most `limit` bytes.
+    pub(super) fn continuing(
+        disk: Arc<dyn Disk>,
+        path: &Path,
+        found: Recovered,
+        limit: u64,
+    ) -> Self {
+        let Recovered { id, end, last, has_new_mark, tail } = found;
+        Self {
             disk,
             path: path.to_owned(),
             id,
             tail,
+            limit,
             output: Mutex::new(Output { buffer: Vec::new(), len: end }),
             state: Mutex::new(State {
                 buffer: Vec::new(),
                 end,
-                wanted: unmarked,
-                durable: 0,
+                last,
+                durable: if has_new_mark { end - MARK as u64 } else { end },
+                has_marked: has_new_mark,
                 syncing: false,
                 closed: false,
-                failure: None,
+                failure: Latch::default(),
+                tenure: Tenure::new(),
             }),
             sync_ended: Condvar::new(),
-        };
-        if unmarked > 0 {
-            log.mark(end)?;
-            log.state.lock().durable = end;
         }
-        Ok(log)
     }
 
     /// Adds a record of any kind, and returns its LSN: its byte offset in the file.
@@ -150,24 +166,50 @@ impl LogWriter {
     /// `TOO_LARGE` above [`MAX_PAYLOAD`](Self::MAX_PAYLOAD), which does the writer no harm. Also
     /// if a write fails, or a write or sync has failed before.
     pub fn append(&self, kind: u8, payload: &[u8]) -> Result<u64> {
-        if payload.len() > Self::MAX_PAYLOAD {
-            let (len, limit) = (payload.len(), Self::MAX_PAYLOAD);
-            return Err(Error::new(Code::TOO_LARGE)
-                .with_message(format!("a payload of {len} bytes is over the limit of {limit}"))
-                .with_path(&self.path));
-        }
-        let draft = Draft::new(kind, RECORD_TAG, payload);
+        let draft = draft(kind, payload, &self.path)?;
+        Ok(self.push(&[draft], payload, |_, _| true)?.expect("it always fits"))
+    }
+
+    /// Adds records with nothing between them, and returns the offset of the first. Their `payloads`
+    /// lie end to end. `fits` is given the end of the last record, and the end that the log would have.
+    #[inline]
+    pub(super) fn push(
+        &self,
+        drafts: &[Draft],
+        mut payloads: &[u8],
+        fits: impl FnOnce(u64, u64) -> bool,
+    ) -> Result<Option<u64>> {
         let mut state = self.state.lock();
         while state.buffer.len() >= BUFFER {
             MutexGuard::unlocked(&mut state, || self.write(None))?;
         }
         self.check(&state)?;
-        let lsn = state.end;
-        state.buffer.extend_from_slice(&draft.header(self.id, lsn));
-        state.buffer.extend_from_slice(payload);
-        state.end += (HEADER + payload.len()) as u64;
-        state.wanted = state.end;
-        Ok(lsn)
+        let (state, len) = (&mut *state, HEADER * drafts.len() + payloads.len());
+        let first = state.end;
+        if !fits(state.last, first + len as u64) {
+            return Ok(None);
+        }
+        state.tenure.renew();
+        state.buffer.reserve(len);
+        for draft in drafts {
+            let payload;
+            (payload, payloads) = payloads.split_at(draft.len());
+            state.buffer.extend_from_slice(&draft.header(self.id, state.end));
+            state.buffer.extend_from_slice(payload);
+            state.end += (HEADER + payload.len()) as u64;
+        }
+        state.last = state.end;
+        Ok(Some(first))
+    }
+
+    /// Hands every record that has been appended to the system, without a sync. Readers then see them,
+    /// and they outlive this process, but not a power cut.
+    ///
+    /// # Errors
+    ///
+    /// If the write fails, or a write or sync has failed before.
+    pub fn flush(&self) -> Result<()> {
+        self.write(None).map(drop)
     }
 
     /// Makes durable every record that any thread appended before this call.
@@ -179,7 +221,8 @@ impl LogWriter {
     pub fn sync(&self) -> Result<()> {
         let mut state = self.state.lock();
         self.check(&state)?;
-        let wanted = state.wanted;
+        state.tenure.renew();
+        let wanted = state.last;
         while state.durable < wanted {
             if state.syncing {
                 self.sync_ended.wait(&mut state);
@@ -196,8 +239,8 @@ impl LogWriter {
     ///
     /// # Errors
     ///
-    /// `TOO_LARGE` above 1 GiB, which does the writer no harm. Also if a write or sync fails, for
-    /// want of space too, or has failed before.
+    /// `TOO_LARGE` above 1 GiB, and `OUT_OF_SPACE`, which gives back what it had taken. Neither does
+    /// the writer any harm. Also if a write or sync fails otherwise, or has failed before.
     pub fn reserve(&self, additional: u64) -> Result<()> {
         if additional > MAX_RESERVE {
             return Err(Error::new(Code::TOO_LARGE)
@@ -212,11 +255,21 @@ impl LogWriter {
         self.check(&state)?;
         let len = state.end + additional;
         self.lead(&mut state, || {
-            let failed = |error| self.fail(error, "cannot reserve space for the log");
+            const MESSAGE: &str = "cannot reserve space for the log";
+            let failed = |error| self.fail(error, MESSAGE);
             let (mut output, zeros) = (self.output.lock(), vec![0; MIN_PADDING as usize]);
+            let before = output.len;
             while output.len < len {
                 let zeros = &zeros[..(len - output.len).min(MIN_PADDING) as usize];
-                output.len += self.disk.write_some(zeros, output.len).map_err(failed)? as u64;
+                match self.disk.write_some(zeros, output.len) {
+                    Ok(count) => output.len += count as u64,
+                    Err(error) if is_out_of_room(&error) => {
+                        self.disk.set_len(before).map_err(failed)?;
+                        output.len = before;
+                        return Err(Error::io(error, MESSAGE, &self.path));
+                    }
+                    Err(error) => return Err(failed(error)),
+                }
             }
             drop(output);
             self.disk.sync().map_err(failed)
@@ -242,14 +295,25 @@ impl LogWriter {
             return Ok(());
         }
         self.sync()?;
-        let &mut State { end, wanted, .. } = self.state.get_mut();
+        let &mut State { end, has_marked, .. } = self.state.get_mut();
         if self.output.get_mut().len > end {
             self.disk.set_len(end).map_err(|error| self.fail(error, "cannot trim the log"))?;
         }
-        if wanted > 0 {
+        if has_marked {
             self.disk.sync().map_err(|error| self.fail(error, "cannot sync the log"))?;
         }
         Ok(())
+    }
+
+    /// The end of the last record, and that of the log.
+    pub(super) fn ends(&self) -> (u64, u64) {
+        let state = self.state.lock();
+        (state.last, state.end)
+    }
+
+    /// Ends the writer without another write. The file is about to be cut or removed.
+    pub(super) fn abandon(mut self) {
+        self.state.get_mut().closed = true;
     }
 
     /// Runs `work` without the lock, as the one thread that may sync.
@@ -275,7 +339,7 @@ impl LogWriter {
         let mut state = self.state.lock();
         let frame = Mark { id: self.id, durable }.encode(state.end);
         state.buffer.extend_from_slice(&frame);
-        state.end += MARK as u64;
+        (state.end, state.has_marked) = (state.end + MARK as u64, true);
         drop(state);
         self.write(None).map(drop)
     }
@@ -299,8 +363,9 @@ impl LogWriter {
         output.len = output.len.max(end);
         if synced.is_some_and(|at| end - at <= SMALL_SYNC)
             && output.len < end + (MARK + HEADER) as u64
+            && end < self.limit
         {
-            let zeros = vec![0; end.clamp(MIN_PADDING, MAX_PADDING) as usize];
+            let zeros = vec![0; end.clamp(MIN_PADDING, MAX_PADDING).min(self.limit - end) as usize];
             // On a disk that is nearly full, less will do.
             output.len = end + self.disk.write_some(&zeros, end).map_err(failed)? as u64;
         }
@@ -309,24 +374,39 @@ impl LogWriter {
 
     #[inline]
     fn check(&self, state: &State) -> Result<()> {
-        let Some((code, cause)) = &state.failure else { return Ok(()) };
-        let message = format!("the log must be reopened after an earlier failure ({cause})");
-        Err(Error::new(*code).with_message(message).with_path(&self.path))
+        state.failure.check("the log must be reopened", &self.path)
     }
 
     #[cold]
     fn fail(&self, source: io::Error, message: &str) -> Error {
-        let cause = format!("{message}: {source}");
-        let error = Error::io(source, message, &self.path);
-        self.state.lock().failure.get_or_insert((error.code(), cause));
-        error
+        self.poison(Error::io(source, message, &self.path))
     }
+
+    /// Makes every later call fail, as after `error`.
+    #[cold]
+    pub(super) fn poison(&self, error: Error) -> Error {
+        self.state.lock().failure.trip(error)
+    }
+}
+
+/// The header of a record for the log at `path`, unless it is too long.
+#[inline]
+pub(super) fn draft(kind: u8, payload: &[u8], path: &Path) -> Result<Draft> {
+    let (len, limit) = (payload.len(), LogWriter::MAX_PAYLOAD);
+    if len > limit {
+        return Err(Error::new(Code::TOO_LARGE)
+            .with_message(format!("a payload of {len} bytes is over the limit of {limit}"))
+            .with_path(path));
+    }
+    Ok(Draft::new(kind, RECORD_TAG, payload))
 }
 
 impl Drop for LogWriter {
     fn drop(&mut self) {
-        // Nothing acknowledged depends on this; `close` is for those who want the verdict.
-        let _ = self.finish();
+        if self.state.get_mut().tenure.is_ours() {
+            // Nothing acknowledged depends on this; `close` is for those who want the verdict.
+            let _ = self.finish();
+        }
     }
 }
 

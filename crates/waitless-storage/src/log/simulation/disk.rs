@@ -36,7 +36,7 @@ pub(super) struct Machine {
     /// What is sure to survive, provided that `named`.
     pub(super) device: Vec<u8>,
     pending: Vec<Change>,
-    named: bool,
+    pub(super) named: bool,
     rng: fastrand::Rng,
     /// After this many more calls that change anything, they all fail.
     pub(super) calls_left: Option<usize>,
@@ -109,6 +109,10 @@ impl Disk for Simulated {
             machine.pending.push(Change::Sector(start, sector.to_vec()));
         }
         Ok(len)
+    }
+
+    fn len(&self) -> io::Result<u64> {
+        Ok(self.machine().cache.len() as u64)
     }
 
     fn set_len(&self, len: u64) -> io::Result<()> {

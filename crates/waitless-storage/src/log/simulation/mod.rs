@@ -2,6 +2,8 @@
 //! failed syncs. These are unit tests because the disk cannot be replaced from outside.
 
 mod disk;
+mod folder;
+mod journal;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -9,6 +11,7 @@ use std::thread;
 use std::time::Duration;
 
 use self::disk::Simulated;
+use super::format::Version;
 use super::{LogReader, LogWriter};
 use crate::error::{Code, Result};
 
@@ -19,7 +22,7 @@ fn open(disk: &Arc<Simulated>) -> Result<LogWriter> {
 }
 
 fn read(disk: &Arc<Simulated>) -> Result<Records> {
-    let mut reader = LogReader::over(disk.clone(), Path::new("simulated"))?;
+    let mut reader = LogReader::over(disk.clone(), Path::new("simulated"), Version::Log)?;
     let mut records = Vec::new();
     while let Some(record) = reader.next_record()? {
         records.push((record.offset(), record.payload().to_vec()));
