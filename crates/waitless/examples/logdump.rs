@@ -1,4 +1,4 @@
-//! Lists the records of a native or a Zero log.
+//! Lists the records of a journal, a native log or a Zero log.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Read, Write};
@@ -8,12 +8,14 @@ use std::process::ExitCode;
 use anyhow::{Context, Result, ensure};
 use clap::Parser;
 use waitless::storage::error::Code;
-use waitless::storage::log::{Framing, LogReader, LogScanner, Native, Record, ScanState, Zero};
+use waitless::storage::log::{
+    Framing, JournalReader, LogReader, LogScanner, Native, Record, ScanState, Zero,
+};
 
-/// List a native or a Zero log: the offset, kind and length of each record, separated by tabs.
+/// List a journal, a native log or a Zero log: the LSN or offset, kind and length of each record, separated by tabs.
 #[derive(Parser)]
 struct Args {
-    /// The log file or pipe; its first bytes tell the format
+    /// A journal's folder, or a log file or pipe, whose first bytes tell the format
     log: PathBuf,
     /// List only these kinds: numbers, or Zero's names
     #[arg(long, value_delimiter = ',', value_parser = parse_kind)]
@@ -40,7 +42,7 @@ impl Args {
     }
 
     fn print(&self, record: Record<'_>, out: &mut impl Write) -> io::Result<()> {
-        write!(out, "{}\t{}\t{}", record.offset(), record.kind(), record.bytes().len())?;
+        write!(out, "{}\t{}\t{}", record.lsn(), record.kind(), record.bytes().len())?;
         if self.names {
             write!(out, "\t{}", Zero::kind_name(record.kind()).unwrap_or("retired"))?;
         }
@@ -89,7 +91,30 @@ impl Args {
         Ok(())
     }
 
+    fn read_journal(&self, out: &mut impl Write) -> Result<()> {
+        let mut reader = JournalReader::open(&self.log)?;
+        ensure!(
+            reader.identity().is_some(),
+            "{} is a directory with no journal",
+            self.log.display()
+        );
+        while let Some(record) = reader.next_record()? {
+            if self.wants(record.kind()) {
+                self.print(record, out)?;
+            }
+        }
+        if let Some(tail) = reader.tail().filter(|tail| !tail.is_blank) {
+            out.flush()?;
+            eprintln!("logdump: an unfinished write follows LSN {}", tail.offset);
+        }
+        Ok(())
+    }
+
     fn dump(&mut self, out: &mut impl Write) -> Result<()> {
+        if self.log.is_dir() {
+            self.names = false;
+            return self.read_journal(out);
+        }
         let name = self.log.display().to_string();
         let (file, start) = self.open().with_context(|| format!("cannot read {name}"))?;
         ensure!(!start.starts_with(b"\x1f\x8b"), "{name} is compressed: unpack it first");

@@ -6,7 +6,7 @@ mod common;
 use std::fs;
 use std::path::Path;
 
-use waitless::storage::log::LogWriter;
+use waitless::storage::log::{Journal, LogWriter};
 
 /// Whether it succeeded, its output, and its complaints.
 fn logdump(log: &Path, options: &[&str]) -> (bool, String, String) {
@@ -63,4 +63,14 @@ fn a_missing_file_is_named() {
     let folder = tempfile::tempdir().unwrap();
     let (succeeded, _, complaint) = logdump(&folder.path().join("absent.log"), &[]);
     assert!(!succeeded && complaint.contains("absent.log"), "{complaint}");
+}
+
+#[test]
+fn a_journal_is_listed_from_the_oldest_record_kept() {
+    let folder = tempfile::tempdir().unwrap();
+    let journal = Journal::builder().segment_bytes(256).open(folder.path()).unwrap();
+    let lsns = [1, 2, 3].map(|kind| journal.append(kind, &[0; 200]).unwrap());
+    journal.discard_before(lsns[1]).unwrap();
+    let listing = format!("{}\t2\t212\n{}\t3\t212\n", lsns[1], lsns[2]);
+    assert_eq!(logdump(folder.path(), &[]), (true, listing, String::new()));
 }

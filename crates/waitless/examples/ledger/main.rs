@@ -1,36 +1,40 @@
 //! A bank that survives being killed: threads make MCAS transfers and log them.
 //!
 //! ```text
-//! cargo run --example ledger -- bank.log --transfers 1000000    # kill it at any moment
-//! cargo run --example ledger -- bank.log --transfers 0 --list   # every transfer printed is there
+//! cargo run --example ledger -- bank --transfers 1000000    # kill it at any moment
+//! cargo run --example ledger -- bank --transfers 0 --list   # no transfer that was printed is lost
 //! ```
 //!
 //! Threads do not reach the log in the order of their MCAS operations, and a crash keeps only a
 //! prefix of the log. So a transfer first moves the money into transit, then logs itself, and only
 //! then pays the money out. Nobody can spend it before its record is in the log, and so no prefix
 //! overdraws an account.
+//!
+//! Checkpoints let the journal discard old transfers, so restarts take no longer as the bank ages.
+
+mod books;
+mod store;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::{fmt, thread};
+use std::thread;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, ensure};
 use clap::Parser;
 use waitless::algorithms::mcas::{self, Word, Words};
-use waitless::storage::log::{LogWriter, Record};
+use waitless::storage::log::Record;
 
-const ACCOUNTS: u8 = 16;
-const OPENING_BALANCE: u64 = 1000;
+use crate::books::{ACCOUNTS, OPENING_BALANCE, Transfer};
+use crate::store::Store;
+
 /// The word after the accounts holds the money in transit.
 const TRANSIT: usize = ACCOUNTS as usize;
-/// The kind of the only record.
-const TRANSFER: u8 = 1;
 
 /// Makes random transfers between accounts, and prints each one when it is durable.
 #[derive(Parser)]
 struct Arguments {
-    /// The log, which is created or continued
+    /// The journal's folder, which is created or continued; or a single log file that exists
     log: PathBuf,
     /// How many transfers to make
     #[arg(long, default_value_t = 100)]
@@ -38,42 +42,12 @@ struct Arguments {
     /// How many threads make them
     #[arg(long, default_value_t = 4, value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: u16,
-    /// Also print the transfers that are already in the log
+    /// Write a checkpoint after every this many transfers, and discard those before it
+    #[arg(long, default_value_t = 10_000, value_parser = clap::value_parser!(u64).range(1..))]
+    checkpoint_every: u64,
+    /// Also print the transfers that are still in the log
     #[arg(long)]
     list: bool,
-}
-
-#[derive(Clone, Copy)]
-struct Transfer {
-    from: u8,
-    to: u8,
-    amount: u8,
-}
-
-impl Transfer {
-    fn random() -> Self {
-        let from = fastrand::u8(..ACCOUNTS);
-        Self { from, to: (from + fastrand::u8(1..ACCOUNTS)) % ACCOUNTS, amount: fastrand::u8(1..) }
-    }
-
-    fn encode(self) -> [u8; 3] {
-        [self.from, self.to, self.amount]
-    }
-
-    fn decode(record: &Record<'_>) -> Result<Self> {
-        match (record.kind(), record.payload()) {
-            (TRANSFER, &[from, to, amount]) if from.max(to) < ACCOUNTS => {
-                Ok(Self { from, to, amount })
-            }
-            _ => bail!("the record at byte {} is not a transfer", record.offset()),
-        }
-    }
-}
-
-impl fmt::Display for Transfer {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} from account {} to account {}", self.amount, self.from, self.to)
-    }
 }
 
 /// Moves money between two words at one instant, if the first has enough.
@@ -90,25 +64,17 @@ fn say(line: String) -> Result<()> {
     Ok(io::stdout().write_all((line + "\n").as_bytes())?)
 }
 
-/// Applies a logged transfer again.
-fn replay(record: &Record<'_>, words: &Words, list: bool) -> Result<()> {
-    let (lsn, transfer) = (record.offset(), Transfer::decode(record)?);
-    let (from, to) = (&words[usize::from(transfer.from)], &words[usize::from(transfer.to)]);
-    ensure!(pay(from, to, transfer.amount)?, "transfer {lsn} overdraws its account");
-    if list { say(format!("transfer {lsn}: {transfer}")) } else { Ok(()) }
-}
-
 /// Makes one transfer that has the funds, and acknowledges it.
-fn transact(words: &Words, log: &LogWriter) -> Result<()> {
+fn transact(words: &Words, log: &Store) -> Result<()> {
     let mut transfer = Transfer::random();
     while !pay(&words[usize::from(transfer.from)], &words[TRANSIT], transfer.amount)? {
         transfer = Transfer::random();
     }
-    let lsn = log.append(TRANSFER, &transfer.encode())?;
-    ensure!(
-        pay(&words[TRANSIT], &words[usize::from(transfer.to)], transfer.amount)?,
-        "money was lost"
-    );
+    // If it is not logged, the money goes back. Others would wait for ever for what stayed in transit.
+    let logged = log.append(transfer);
+    let payee = if logged.is_ok() { transfer.to } else { transfer.from };
+    ensure!(pay(&words[TRANSIT], &words[usize::from(payee)], transfer.amount)?, "money was lost");
+    let lsn = logged?;
     log.sync()?;
     say(format!("transfer {lsn}: {transfer}"))
 }
@@ -122,12 +88,13 @@ fn audit(label: &str, transfers: u64, words: &Words) -> Result<()> {
 
 fn main() -> Result<()> {
     let arguments = Arguments::parse();
-    let words = Words::try_from_iter([OPENING_BALANCE; TRANSIT].into_iter().chain([0]))?;
-    let mut recovered = 0;
-    let log = LogWriter::open_with(&arguments.log, |record| {
-        recovered += 1;
-        replay(&record, &words, arguments.list)
-    })?;
+    let list = |record: &Record<'_>| match arguments.list {
+        true => say(format!("transfer {}: {}", record.lsn(), Transfer::decode(record)?)),
+        false => Ok(()),
+    };
+    let (log, books) = Store::open(&arguments.log, list)?;
+    let (recovered, words) =
+        (books.transfers, Words::try_from_iter(books.balances.into_iter().chain([0]))?);
     if let Some(tail) = log.tail().filter(|tail| !tail.is_blank) {
         eprintln!("cut a torn tail of {} bytes at byte {}", tail.len, tail.offset);
     }
@@ -136,8 +103,13 @@ fn main() -> Result<()> {
     let started = AtomicU64::new(0);
     let teller = || -> Result<()> {
         // ORDERING: only a count; it publishes nothing.
-        while started.fetch_add(1, Relaxed) < arguments.transfers {
+        while let number = started.fetch_add(1, Relaxed) + 1
+            && number <= arguments.transfers
+        {
             transact(&words, &log)?;
+            if (recovered + number).is_multiple_of(arguments.checkpoint_every) {
+                log.checkpoint()?;
+            }
         }
         Ok(())
     };
