@@ -311,6 +311,11 @@ impl LogWriter {
         (state.last, state.end)
     }
 
+    /// Fails if a write or sync has.
+    pub(super) fn check_alive(&self) -> Result<()> {
+        self.check(&self.state.lock())
+    }
+
     /// Ends the writer without another write. The file is about to be cut or removed.
     pub(super) fn abandon(mut self) {
         self.state.get_mut().closed = true;

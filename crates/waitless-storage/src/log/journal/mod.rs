@@ -131,6 +131,8 @@ impl Journal {
         records: impl IntoIterator<Item = (u8, P)>,
     ) -> Result<u64> {
         let (mut drafts, mut payloads) = (Vec::<Draft>::new(), Vec::new());
+        let records = records.into_iter();
+        let expected = records.size_hint().0;
         for (kind, payload) in records {
             let payload = payload.as_ref();
             let next = draft(kind, payload, self.folder.path())?;
@@ -140,8 +142,9 @@ impl Journal {
                     .with_message(message)
                     .with_path(self.folder.path()));
             }
-            if let Some(last) = drafts.last_mut() {
-                *last = last.tagged(BATCH_TAG);
+            match drafts.last_mut() {
+                Some(last) => *last = last.tagged(BATCH_TAG),
+                None => payloads.reserve(expected.saturating_mul(payload.len()).min(1 << 20)),
             }
             drafts.push(next);
             payloads.extend_from_slice(payload);
@@ -197,9 +200,14 @@ impl Journal {
     /// As for [`sync`](Self::sync), and if a file cannot be removed. The next `open` tries that again.
     #[doc(alias = "checkpoint")]
     pub fn discard_before(&self, lsn: u64) -> Result<()> {
-        let mut parts = self.parts.write();
         // The record that makes the others needless may be among those that wait.
-        parts.writer.sync()?;
+        self.sync()?;
+        // Most calls free nothing, and should hold up nobody.
+        if self.parts.read().chain.end_of(0).is_none_or(|end| lsn < end) {
+            return Ok(());
+        }
+        let mut parts = self.parts.write();
+        parts.writer.check_alive()?;
         let count =
             parts.chain.segments.partition_point(|it| it.previous_end <= lsn).saturating_sub(1);
         if count == 0 {
