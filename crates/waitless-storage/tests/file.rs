@@ -1,9 +1,12 @@
 //! Opening, temporary files and the whole-file helpers, on any platform.
 
+mod file_support;
+
 use std::fs;
 use std::io::{Read, Seek, SeekFrom, Write};
 use std::thread;
 
+use file_support::open_files_can_be_replaced;
 use tempfile::tempdir;
 use waitless_storage::error::{Code, Error};
 use waitless_storage::file::{self, File};
@@ -55,6 +58,9 @@ fn whole_files_round_trip_empty_or_not() {
 
 #[test]
 fn a_reader_never_sees_half_a_replacement() {
+    if !open_files_can_be_replaced() {
+        return;
+    }
     let folder = tempdir().unwrap();
     let path = folder.path().join("state");
     file::write(&path, [0; 50_000]).unwrap();
@@ -136,4 +142,44 @@ fn what_one_call_appends_stays_whole() {
     drop(files);
     let text = std::fs::read_to_string(&path).unwrap();
     assert!(text.lines().map(|line| line.replace('x', "")).eq(["<>"; 400]));
+}
+
+#[test]
+#[cfg(not(waitless_portable))]
+fn a_temporary_file_does_not_remove_another_that_has_taken_its_name() {
+    let folder = tempdir().unwrap();
+    let file = File::temporary_in(folder.path(), "").unwrap();
+    let path = file.path().to_owned();
+    fs::rename(&path, folder.path().join("published")).unwrap();
+    fs::write(&path, "another").unwrap();
+    file.close().unwrap();
+    assert_eq!(fs::read(&path).unwrap(), b"another");
+}
+
+#[test]
+fn a_file_that_is_open_and_mapped_is_replaced_wherever_the_system_can() {
+    let folder = tempdir().unwrap();
+    let path = folder.path().join("state");
+    file::write(&path, "old").unwrap();
+    let open = File::open(&path, "r").unwrap();
+    // SAFETY: the file is private to this test, which only replaces it.
+    let mapped = unsafe { file::map(&path) }.unwrap();
+    let replaced = file::write(&path, "newer");
+    assert_eq!(replaced.is_ok(), open_files_can_be_replaced(), "{replaced:?}");
+    assert_eq!((&*mapped, std::io::read_to_string(open).unwrap().as_str()), (&b"old"[..], "old"));
+    assert_eq!(fs::read_to_string(&path).unwrap(), if replaced.is_ok() { "newer" } else { "old" });
+    assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
+}
+
+#[test]
+#[cfg(any(unix, not(waitless_portable)))]
+fn a_directory_is_refused_as_one() {
+    let folder = tempdir().unwrap();
+    let opened = ["r", "r+", "w", "a"].map(|mode| File::open(&folder, mode).unwrap_err());
+    // SAFETY: nothing is mapped.
+    let mapped = unsafe { file::map(&folder) }.unwrap_err();
+    let whole = [mapped, file::read(&folder).unwrap_err(), file::write(&folder, "x").unwrap_err()];
+    for error in opened.into_iter().chain(whole) {
+        assert_eq!((error.code(), error.path()), (Code::IS_DIRECTORY, Some(folder.path())));
+    }
 }

@@ -151,15 +151,3 @@ fn replacing_follows_links_even_dangling_ones() {
     symlink("loop", at("loop")).unwrap();
     assert_eq!(file::write(at("loop"), "x").unwrap_err().path().unwrap(), at("loop"));
 }
-
-#[test]
-#[cfg(not(waitless_portable))]
-fn a_temporary_file_does_not_remove_another_that_has_taken_its_name() {
-    let folder = tempdir().unwrap();
-    let file = File::temporary_in(folder.path(), "").unwrap();
-    let path = file.path().to_owned();
-    fs::rename(&path, folder.path().join("published")).unwrap();
-    fs::write(&path, "another").unwrap();
-    file.close().unwrap();
-    assert_eq!(fs::read(&path).unwrap(), b"another");
-}

@@ -1,10 +1,12 @@
 //! What a follower or a standby learns when the file changes under it.
 #![cfg(not(miri))]
 
+mod file_support;
 mod log_support;
 
 use std::fs;
 
+use file_support::open_files_can_be_replaced;
 use log_support::{drain, read, scratch};
 use waitless_storage::error::Code;
 use waitless_storage::log::{LogReader, LogWriter};
@@ -16,7 +18,16 @@ fn fill(path: &std::path::Path, records: u64) {
 
 #[test]
 fn a_follower_learns_that_its_log_was_replaced() {
-    for how in ["renamed over", "removed", "copied over", "emptied"] {
+    for how in ["renamed over", "removed", "moved aside", "copied over", "emptied"] {
+        let is_possible = match how {
+            "renamed over" | "removed" => open_files_can_be_replaced(),
+            _ => true,
+        };
+        // The fallback cannot tell one file from another.
+        let is_noticed = !cfg!(waitless_portable) || matches!(how, "copied over" | "emptied");
+        if !(is_possible && is_noticed) {
+            continue;
+        }
         let (folder, path) = scratch();
         let other = folder.path().join("other");
         fill(&path, 100);
@@ -26,6 +37,9 @@ fn a_follower_learns_that_its_log_was_replaced() {
         match how {
             "renamed over" => fs::rename(&other, &path),
             "removed" => fs::remove_file(&path).map(|()| fill(&path, 150)),
+            "moved aside" => {
+                fs::rename(&path, folder.path().join("old")).map(|()| fill(&path, 150))
+            }
             "copied over" => fs::copy(&other, &path).map(drop),
             _ => fs::write(&path, ""),
         }
@@ -71,8 +85,11 @@ fn a_follower_still_finds_damage_behind_a_long_run_of_zeros() {
 
 /// The owner holds the log of this name at every instant.
 #[test]
-#[cfg(all(unix, not(waitless_portable)))]
+#[cfg(not(waitless_portable))]
 fn a_standby_never_locks_a_file_that_has_lost_its_name() {
+    if !open_files_can_be_replaced() {
+        return;
+    }
     let (folder, path) = scratch();
     let (next, owner) = (folder.path().join("next"), LogWriter::open(&path).unwrap());
     std::thread::scope(|scope| {

@@ -1,11 +1,14 @@
 //! The journal on a real disk. Power cuts are in the crate's own tests.
 #![cfg(not(miri))]
 
+mod file_support;
+
 use std::io::{self, BufRead, BufReader, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::{env, fs, thread};
 
+use file_support::open_files_can_be_replaced;
 use tempfile::tempdir;
 use waitless_storage::error::{Code, Result};
 use waitless_storage::log::{Journal, JournalReader, LogReader, LogWriter};
@@ -83,7 +86,10 @@ fn discarding_frees_whole_segments_and_tells_those_who_needed_them() {
     abreast.seek(all[11].0).unwrap();
     abreast.next_record().unwrap();
     journal.discard_before(all[13].0).unwrap();
-    assert_eq!((read(&folder).unwrap(), segments(&folder).len()), (all[12..].to_vec(), 2));
+    // On some systems, the two that are being read keep their names for as long as that lasts.
+    let left = if open_files_can_be_replaced() { 2..=2 } else { 2..=4 };
+    assert!(left.contains(&segments(&folder).len()));
+    assert_eq!(read(&folder).unwrap(), all[12..]);
     assert_eq!((journal.start(), drain(&mut abreast).unwrap()), (all[12].0, all[12..].to_vec()));
     assert_eq!(code(drain(&mut slow)), Some(Code::DISCARDED));
     for lsn in [0, all[11].0] {
@@ -230,9 +236,11 @@ fn misuse_is_refused() {
         [code(LogReader::open(segment)), code(LogWriter::open(segment))],
         [Some(Code::UNSUPPORTED); 2]
     );
-    fs::remove_dir_all(&folder).unwrap();
-    add(&open(&folder).unwrap(), 1);
-    assert_eq!(code(drain(&mut follower)), Some(Code::REPLACED));
+    if open_files_can_be_replaced() {
+        fs::remove_dir_all(&folder).unwrap();
+        add(&open(&folder).unwrap(), 1);
+        assert_eq!(code(drain(&mut follower)), Some(Code::REPLACED));
+    }
 }
 
 /// It has been through a discard, a batch, and a cut in the middle of another.

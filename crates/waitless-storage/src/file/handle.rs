@@ -8,7 +8,7 @@ use tempfile::TempPath;
 
 use super::mode::Access;
 use crate::error::{Code, Error, Latch, Result};
-use crate::os;
+use crate::os::{self, Extent, Kind};
 use crate::tenure::Tenure;
 
 pub(super) struct Handle {
@@ -28,7 +28,7 @@ pub(super) struct Handle {
 impl Handle {
     pub(super) fn new(mut file: fs::File, path: PathBuf, access: Access) -> Result<Self> {
         let failed = |error| Error::io(error, "cannot open", &path);
-        if file.metadata().map_err(failed)?.is_dir() {
+        if os::kind(&file).map_err(failed)? == Kind::Directory {
             return Err(failed(ErrorKind::IsADirectory.into()));
         }
         let seekable = os::can_seek(&file);
@@ -106,9 +106,8 @@ impl Handle {
     pub(super) fn size(&self) -> Result<u64> {
         let failed = |error| Error::io(error, "cannot find the size", &self.path);
         let mut file = self.file();
-        let metadata = file.metadata().map_err(failed)?;
-        if metadata.is_file() {
-            return Ok(metadata.len());
+        if os::kind(file).map_err(failed)? == Kind::Regular {
+            return Ok(file.metadata().map_err(failed)?.len());
         }
         if !self.seekable {
             return Err(self.refuse(Code::NOT_SEEKABLE, "a stream has no size"));
@@ -121,10 +120,11 @@ impl Handle {
 
     pub(super) fn sync(&mut self) -> Result<()> {
         self.check_syncs()?;
-        self.file().sync_all().map_err(|source| {
-            // A pipe cannot be synced, and has lost nothing.
-            let is_refusal =
-                matches!(source.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported);
+        os::sync(self.file(), Extent::All).map_err(|source| {
+            // A pipe cannot be synced, nor on Windows a handle that only reads. Neither has lost anything.
+            let is_refusal = os::is_refusal(&source)
+                || !self.seekable
+                || !self.access.write && source.kind() == ErrorKind::PermissionDenied;
             let error = Error::io(source, "cannot sync", &self.path);
             if is_refusal { error } else { self.failed_sync.trip(error) }
         })

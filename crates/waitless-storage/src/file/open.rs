@@ -31,11 +31,14 @@ impl File {
     #[doc(alias = "fopen")]
     pub fn open(path: impl AsRef<Path>, mode: &str) -> Result<Self> {
         let path = path.as_ref();
-        let Some((options, access)) = mode::parse(mode) else {
+        let Some((mut options, access)) = mode::parse(mode) else {
             let message = format!("mode {mode:?} is none of r, r+, w, w+, wx, w+x, a and a+");
             return Err(Error::new(Code::BAD_ARGUMENT).with_message(message).with_path(path));
         };
-        let file = options.open(path).map_err(|error| Error::io(error, "cannot open", path))?;
+        os::adapt(&mut options, path);
+        let file = options
+            .open(path)
+            .map_err(|error| Error::io(os::explain(error, path), "cannot open", path))?;
         let mut handle = Handle::new(file, path.to_owned(), access)?;
         if handle.appends() && !access.read {
             handle.seek(SeekFrom::End(0))?;

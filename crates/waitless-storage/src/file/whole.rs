@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::{fmt, fs};
 
 use crate::error::{Code, Error, Result};
-use crate::os;
+use crate::os::{self, Extent, Kind};
 
 /// How many symbolic links `write` follows; the figure is Linux's.
 const MAX_LINKS: usize = 40;
@@ -24,7 +24,7 @@ pub fn is_directory(path: impl AsRef<Path>) -> bool {
 #[doc(alias = "read_entire_file")]
 pub fn read(path: impl AsRef<Path>) -> Result<Vec<u8>> {
     let path = path.as_ref();
-    fs::read(path).map_err(|error| Error::io(error, "cannot read", path))
+    fs::read(path).map_err(|error| Error::io(os::explain(error, path), "cannot read", path))
 }
 
 /// Maps a whole file into memory, read-only. What cannot be mapped (a pipe, an empty file, most
@@ -43,9 +43,10 @@ pub fn read(path: impl AsRef<Path>) -> Result<Vec<u8>> {
 #[doc(alias = "read_entire_file")]
 pub unsafe fn map(path: impl AsRef<Path>) -> Result<Mapped> {
     let path = path.as_ref();
-    let failed = |error| Error::io(error, "cannot map", path);
+    let failed = |error| Error::io(os::explain(error, path), "cannot map", path);
     let mut file = fs::File::open(path).map_err(failed)?;
-    if file.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() > 0) {
+    let is_regular = os::kind(&file).is_ok_and(|kind| kind == Kind::Regular);
+    if is_regular && file.metadata().is_ok_and(|metadata| metadata.len() > 0) {
         // SAFETY: the caller keeps the file unchanged for as long as the mapping lives.
         match unsafe { memmap2::Mmap::map(&file) } {
             Ok(mapping) => return Ok(Mapped(Contents::Mapping(mapping))),
@@ -103,11 +104,13 @@ impl fmt::Debug for Mapped {
 /// # Errors
 ///
 /// If the file or its directory may not be written, or a step fails. The old file is then intact
-/// and nothing is left behind, unless the message says that only the last sync failed.
+/// and nothing is left behind, unless the message says that only the last sync failed. On Windows, a
+/// file that is open can be replaced only if its users allow deletion, as Rust's do, and the file
+/// system can do it in one step, as NTFS can.
 #[doc(alias = "write_entire_file")]
 pub fn write(path: impl AsRef<Path>, contents: impl AsRef<[u8]>) -> Result<()> {
     let (path, contents) = (path.as_ref(), contents.as_ref());
-    let failed = |error| Error::io(error, "cannot write", path);
+    let failed = |error| Error::io(os::explain(error, path), "cannot write", path);
     let open = || fs::File::options().write(true).open(path);
     let send = |stream: io::Result<fs::File>| {
         let sent = stream.and_then(|mut stream| stream.write_all(contents).map(|()| stream));
@@ -115,7 +118,7 @@ pub fn write(path: impl AsRef<Path>, contents: impl AsRef<[u8]>) -> Result<()> {
     };
     let target = match follow_links(path)? {
         Target::Name(target) => target,
-        Target::Descriptor(stream) => return send(stream),
+        Target::Stream(stream) => return send(stream),
     };
     match fs::metadata(path) {
         Ok(old) if old.is_file() => match open() {
@@ -138,12 +141,14 @@ fn replace(path: &Path, target: &Path, contents: &[u8], old: Option<&fs::Metadat
     let directory = directory.unwrap_or(Path::new("."));
 
     // A replacement stays private until it has the permissions of the file that it replaces.
-    let mut builder = tempfile::Builder::new();
-    if old.is_none() {
-        os::create_as_usual(&mut builder);
+    let mut options = fs::File::options();
+    if old.is_some() {
+        os::make_private(&mut options);
     }
-    let created = builder.tempfile_in(directory);
-    let (mut file, temporary) =
+    // Windows would go on treating one of tempfile's own making as not worth writing to disk.
+    let create = |name: &Path| options.write(true).create_new(true).open(name);
+    let created = tempfile::Builder::new().make_in(directory, create);
+    let (mut file, mut temporary) =
         created.map_err(failed("cannot create a file in its directory"))?.into_parts();
     file.write_all(contents).map_err(failed("cannot write"))?;
     if let Some(old) = old {
@@ -151,24 +156,26 @@ fn replace(path: &Path, target: &Path, contents: &[u8], old: Option<&fs::Metadat
         os::copy_owner(&file, old);
         file.set_permissions(old.permissions()).map_err(failed("cannot keep the permissions"))?;
     }
-    file.sync_all().map_err(failed("cannot sync"))?;
+    os::sync(&file, Extent::All).map_err(failed("cannot sync"))?;
     os::close(file).map_err(failed("cannot close"))?;
-    temporary.persist(target).map_err(|refusal| refusal.error).map_err(failed("cannot replace"))?;
+    // Unlike tempfile's `persist`, this replaces a file that is open on Windows.
+    fs::rename(&temporary, target).map_err(failed("cannot replace"))?;
+    temporary.disable_cleanup(true);
     os::sync_directory(directory).map_err(failed("replaced, but cannot sync its directory"))
 }
 
 enum Target {
     Name(PathBuf),
     /// The text of a link to a descriptor is only a description of it.
-    Descriptor(io::Result<fs::File>),
+    Stream(io::Result<fs::File>),
 }
 
 /// Finds what is at the end of a chain of links. Unlike for `canonicalize`, it need not exist.
 fn follow_links(path: &Path) -> Result<Target> {
     let mut target = path.to_owned();
     for _ in 0..=MAX_LINKS {
-        if let Some(stream) = os::open_descriptor(&target) {
-            return Ok(Target::Descriptor(stream));
+        if let Some(stream) = os::open_stream(&target) {
+            return Ok(Target::Stream(stream));
         }
         let Ok(link) = fs::read_link(&target) else { return Ok(Target::Name(target)) };
         target.pop();

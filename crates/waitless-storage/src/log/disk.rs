@@ -7,7 +7,7 @@ use std::panic::RefUnwindSafe;
 use std::path::{Path, PathBuf};
 
 use crate::error::{Code, Error, Result};
-use crate::os;
+use crate::os::{self, Extent, Kind};
 use crate::tenure::Tenure;
 
 /// How often a writer tries again when the file that it has locked turns out to have lost its name.
@@ -91,7 +91,7 @@ impl RealFile {
         let failed = |error| Error::io(error, "cannot lock the log", path);
         for _ in 0..LOCK_ATTEMPTS {
             let mut this = Self::open(path, File::options().read(true).write(true).create(true))?;
-            this.file.try_lock().map_err(|error| match error {
+            os::try_lock(&this.file).map_err(|error| match error {
                 TryLockError::WouldBlock => busy(),
                 TryLockError::Error(error) => failed(error),
             })?;
@@ -113,8 +113,9 @@ impl RealFile {
 
     fn open(path: &Path, options: &fs::OpenOptions) -> Result<Self> {
         // Asked first, because opening a pipe can block and a device can look like an empty log.
-        if let Some(found) = fs::metadata(path).ok().filter(|found| !found.is_file()) {
-            let code = if found.is_dir() { Code::IS_DIRECTORY } else { Code::NOT_SEEKABLE };
+        if let Ok(kind @ (Kind::Directory | Kind::Special)) = os::kind_at(path) {
+            let code =
+                if kind == Kind::Directory { Code::IS_DIRECTORY } else { Code::NOT_SEEKABLE };
             return Err(Error::new(code).with_message("a log is a regular file").with_path(path));
         }
         let file = options.open(path).map_err(|e| Error::io(e, "cannot open the log", path))?;
@@ -147,7 +148,7 @@ impl Disk for RealFile {
     }
 
     fn sync(&self) -> io::Result<()> {
-        self.file.sync_data()
+        os::sync(&self.file, Extent::Data)
     }
 
     fn sync_directory(&self) -> io::Result<()> {
@@ -161,7 +162,7 @@ impl Drop for RealFile {
     fn drop(&mut self) {
         if self.lock.as_ref().is_some_and(Tenure::is_ours) {
             // Closing is not enough while a child between fork and exec shares the descriptor.
-            let _ = self.file.unlock();
+            let _ = os::unlock(&self.file);
         }
     }
 }
