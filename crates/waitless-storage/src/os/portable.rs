@@ -33,8 +33,7 @@ pub(crate) fn can_seek(file: &File) -> bool {
     file.metadata().is_ok_and(|metadata| metadata.is_file())
 }
 
-pub(crate) fn close(file: File) -> io::Result<()> {
-    drop(file);
+pub(crate) fn close(_: File) -> io::Result<()> {
     Ok(())
 }
 

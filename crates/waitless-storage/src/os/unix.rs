@@ -5,11 +5,14 @@ use std::io::{self, Seek, Write};
 use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd, RawFd};
 use std::os::unix::fs::{FileExt, MetadataExt, fchown};
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
 #[cfg(any(target_os = "android", target_os = "linux"))]
 pub(crate) use self::flock::{try_lock, unlock};
+#[cfg(not(target_os = "emscripten"))]
+pub(crate) use self::fork::{count_forks, forks};
 pub(crate) use super::portable::{adapt, explain, kind, kind_at, make_private};
+#[cfg(target_os = "emscripten")]
+pub(crate) use super::portable::{count_forks, forks};
 #[cfg(not(any(target_os = "android", target_os = "linux")))]
 pub(crate) use super::portable::{try_lock, unlock};
 use super::{Extent, portable};
@@ -118,27 +121,34 @@ pub(crate) fn is_at(file: &File, path: &Path) -> io::Result<bool> {
     Ok((open.dev(), open.ino()) == (named.dev(), named.ino()))
 }
 
-/// ORDERING: none is needed, since it changes only while a process has one thread.
-static FORKS: AtomicU32 = AtomicU32::new(0);
+/// Emscripten has no `fork`.
+#[cfg(not(target_os = "emscripten"))]
+mod fork {
+    use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
-pub(crate) fn count_forks() {
-    static COUNTING: AtomicBool = AtomicBool::new(false);
+    /// ORDERING: none is needed, since it changes only while a process has one thread.
+    static FORKS: AtomicU32 = AtomicU32::new(0);
 
-    unsafe extern "C" fn in_child() {
-        FORKS.fetch_add(1, Relaxed);
+    pub(crate) fn count_forks() {
+        static COUNTING: AtomicBool = AtomicBool::new(false);
+
+        unsafe extern "C" fn in_child() {
+            FORKS.fetch_add(1, Relaxed);
+        }
+
+        // Threads that race may each add the handler, which does no harm. A lock could be left held
+        // in a child.
+        if !COUNTING.load(Relaxed) {
+            // SAFETY: the handler does nothing that is forbidden after a fork.
+            COUNTING
+                .store(unsafe { libc::pthread_atfork(None, None, Some(in_child)) } == 0, Relaxed);
+        }
     }
 
-    // Threads that race may each add the handler, which does no harm. A lock could be left held
-    // in a child.
-    if !COUNTING.load(Relaxed) {
-        // SAFETY: the handler does nothing that is forbidden after a fork.
-        COUNTING.store(unsafe { libc::pthread_atfork(None, None, Some(in_child)) } == 0, Relaxed);
+    #[inline]
+    pub(crate) fn forks() -> u32 {
+        FORKS.load(Relaxed)
     }
-}
-
-#[inline]
-pub(crate) fn forks() -> u32 {
-    FORKS.load(Relaxed)
 }
 
 /// The standard streams, and descriptors that append, are written where they stand. Any other is
