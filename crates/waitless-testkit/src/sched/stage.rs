@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, TryLockError};
 use std::thread::{self, Thread};
 
 use waitless_reclaim::sync::{Edge, set_hook, slow_path_is_forced};
@@ -113,8 +113,15 @@ impl Stage {
         Self { holder, threads, books: Mutex::default(), bound, bounds }
     }
 
+    /// Only the watchdog ever contends, and the thread sanitizer cannot see inside a `lock` that waits.
     fn books(&self) -> MutexGuard<'_, Books> {
-        self.books.lock().unwrap_or_else(PoisonError::into_inner)
+        loop {
+            match self.books.try_lock() {
+                Ok(books) => return books,
+                Err(TryLockError::Poisoned(poisoned)) => return poisoned.into_inner(),
+                Err(TryLockError::WouldBlock) => std::thread::yield_now(),
+            }
+        }
     }
 
     pub(super) fn enrol(&self, number: usize, thread: Thread) {
