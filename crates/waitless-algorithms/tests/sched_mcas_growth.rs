@@ -192,6 +192,22 @@ fn large_cells_share_one_barrier_and_one_scan() {
     });
 }
 
+/// Earlier writes have left values in each cell's list, which no barrier has followed yet.
+#[test]
+fn busy_cells_share_a_barrier_too() {
+    let _alone = ALONE.lock();
+    let cells: Vec<_> = (0..4 * K).map(|_| mcas::Cell::with_garbage_limit(0, 4)).collect();
+    for round in 0..8 {
+        cells.iter().for_each(|cell| (0..40).for_each(|value| cell.store(value)));
+        let mut operation = Mcas::new();
+        cells.iter().for_each(|cell| operation.replace_owned(cell.load(), round).unwrap());
+        let before = hp::parts::barriers();
+        assert!(operation.execute());
+        let barriers = hp::parts::barriers() - before;
+        assert!(barriers <= 1, "{barriers} barriers in round {round}");
+    }
+}
+
 #[test]
 fn a_snapshot_of_cells_is_linear() {
     assert_linear("snapshot of cells", |rows| {

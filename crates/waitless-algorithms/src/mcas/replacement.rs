@@ -6,7 +6,7 @@ use waitless_reclaim::hp::parts::{Node, OldValues};
 
 use super::Cell;
 use super::cell::node_at;
-use super::engine::{self, Differs, Row};
+use super::engine::{self, Differs, FEW, Row};
 
 /// A new value for the cell of one row. It is ours until the operation succeeds.
 pub(super) struct Replacement {
@@ -79,6 +79,11 @@ pub(super) unsafe fn execute(rows: &[Row], replacements: &[Replacement]) -> Resu
         .inspect_err(|_| offered().for_each(|each| each.offers.set(each.offers.get() - 1)))?;
     // Each cell has its own list of old values. Without a stamp, each might run a barrier and a scan.
     let stamp = (replacements.len() > 1).then(OldValues::stamp);
+    // So might one with older values in its list. For a few cells, that is cheaper than looking.
+    if replacements.len() > FEW {
+        // SAFETY: the cells are borrowed.
+        offered().for_each(|each| unsafe { each.old_values.as_ref() }.await_barrier());
+    }
     // A guarded value never comes back to its cell, so an operation with one succeeds only once.
     for each in offered() {
         // SAFETY: we have just replaced it, in a cell that is borrowed.

@@ -234,8 +234,18 @@ impl OldValues {
         barrier::stamp()
     }
 
+    /// Lets the next barrier serve the nodes that this thread has already retired here, even if another
+    /// box runs it. Wait-free.
+    pub fn await_barrier(&self) {
+        if let Some(enrolled) = self.enrolled() {
+            // SAFETY: only `drop` ends the list.
+            Thread::with(|me| unsafe { enrolled.list() }.stamp(me));
+        }
+    }
+
     /// [`retire`](Self::retire), for one of several nodes that were replaced together. Those with the
-    /// same `stamp` share a barrier and a scan.
+    /// same `stamp` share a barrier and a scan, unless older nodes need one too: see
+    /// [`await_barrier`](Self::await_barrier).
     ///
     /// # Safety
     ///

@@ -115,6 +115,11 @@ impl<'a, I: Item, X: Default> Writer<'a, I, X> {
 }
 
 impl<I: Item, X: Default> List<I, X> {
+    /// Lets the next barrier serve what this thread has retired so far, whoever runs it. Wait-free.
+    pub(in crate::hp) fn stamp(&self, me: &Thread) {
+        self.with_bin(me, Bin::stamp);
+    }
+
     /// Frees an object that a bin has let go.
     #[inline(always)]
     fn free(&self, me: &Thread, object: I, barrier: u64) {
