@@ -258,6 +258,22 @@ fn threads_share_a_list_whose_cells_lie_inside_its_values() {
 }
 
 #[test]
+fn reclaiming_a_link_breaks_a_cycle_through_its_old_value() {
+    let drops = Drops::new();
+    let node = |next| Arc::new(Node { key: drops.track(0), next: Link::new(next) });
+    let second = node(None);
+    let first = node(Some(second.clone()));
+    mcas::transact(|tx| {
+        tx.set(&first.next, None);
+        tx.set(&second.next, Some(first.clone()));
+        Ok(())
+    });
+    first.next.reclaim();
+    drop((first, second));
+    drops.assert_all_dropped();
+}
+
+#[test]
 fn an_operation_works_while_its_thread_exits() {
     struct Last(Arc<Words>);
 

@@ -72,6 +72,14 @@ impl Operation for Load {
 /// [`reclaim`](Self::reclaim), or at the latest with the cell. Only an
 /// [`hp::reclaim`](waitless_reclaim::hp::reclaim) that has already taken it can drop it a moment later.
 ///
+/// # Cycles
+///
+/// Until then the cell owns the replaced value. So nodes that link to each other with cells of `Arc`s
+/// can form a cycle through a link that is gone: turn `a → b` into `b → a`, and `a` still owns `b`.
+/// If nobody writes that cell again, both leak. Call [`reclaim`](Self::reclaim) on the links of a node
+/// that you take out for good, or [`hp::reclaim`](waitless_reclaim::hp::reclaim) now and then. Links
+/// that are indices or `Weak`s need neither.
+///
 /// # Progress
 ///
 /// Every method is linearizable and wait-free, reclamation included.

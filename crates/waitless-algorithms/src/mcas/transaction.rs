@@ -62,6 +62,9 @@ use super::{Cell, Stale, Word};
 /// assert_eq!((start(), start(), started[0].load()), (Some("build"), None, 1));
 /// ```
 ///
+/// A job's `next` still owns the link that was replaced, so jobs that have changed order
+/// [keep each other alive](Cell#cycles) until it is reclaimed.
+///
 /// What it lends cannot leave it:
 ///
 /// ```compile_fail,E0521
