@@ -21,7 +21,8 @@ use super::{Cell, Error, Guard, Mismatch, Rejected, Word};
 /// # Progress
 ///
 /// [`execute`](Self::execute) is linearizable and [wait-free](super#progress). Adding a row touches
-/// nothing shared, and takes time logarithmic in the number of rows.
+/// no word, and takes time logarithmic in the number of rows. A cell's new value may take the memory
+/// of one that was replaced earlier, which is then dropped.
 ///
 /// # Examples
 ///
