@@ -274,6 +274,23 @@ fn reclaiming_a_link_breaks_a_cycle_through_its_old_value() {
 }
 
 #[test]
+fn later_writes_to_other_cells_break_such_cycles() {
+    let drops = Drops::new();
+    let node = |next| Arc::new(Node { key: drops.track(0), next: Link::new(next) });
+    for _ in 0..5000 {
+        let second = node(None);
+        let first = node(Some(second.clone()));
+        mcas::transact(|tx| {
+            tx.set(&first.next, None);
+            tx.set(&second.next, Some(first.clone()));
+            Ok(())
+        });
+        assert!(drops.live() < 200, "{} nodes are alive", drops.live());
+    }
+    waitless_reclaim::hp::reclaim();
+}
+
+#[test]
 fn an_operation_works_while_its_thread_exits() {
     struct Last(Arc<Words>);
 

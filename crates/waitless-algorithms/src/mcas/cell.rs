@@ -69,16 +69,16 @@ impl Operation for Load {
 ///
 /// A replaced value is dropped exactly once, after its guards are gone: by
 /// [that write or a later one](waitless_reclaim::hp#when-a-value-is-dropped), by
-/// [`reclaim`](Self::reclaim), or at the latest with the cell. Only an
-/// [`hp::reclaim`](waitless_reclaim::hp::reclaim) that has already taken it can drop it a moment later.
+/// [`reclaim`](Self::reclaim), or at the latest with the cell. Only another thread that has already taken
+/// it in hand can drop it a moment later.
 ///
 /// # Cycles
 ///
 /// Until then the cell owns the replaced value. So nodes that link to each other with cells of `Arc`s
 /// can form a cycle through a link that is gone: turn `a → b` into `b → a`, and `a` still owns `b`.
-/// If nobody writes that cell again, both leak. Call [`reclaim`](Self::reclaim) on the links of a node
-/// that you take out for good, or [`hp::reclaim`](waitless_reclaim::hp::reclaim) now and then. Links
-/// that are indices or `Weak`s need neither.
+/// The writer comes back to such a cell after it has written some 64 others, which ends the cycle. It
+/// does not if it was writing that one cell in a tight loop; [`reclaim`](Self::reclaim) and
+/// [`hp::reclaim`](waitless_reclaim::hp::reclaim) always do.
 ///
 /// # Progress
 ///

@@ -63,7 +63,7 @@ use super::{Cell, Stale, Word};
 /// ```
 ///
 /// A job's `next` still owns the link that was replaced, so jobs that have changed order
-/// [keep each other alive](Cell#cycles) until it is reclaimed.
+/// [keep each other alive](Cell#cycles) for a while.
 ///
 /// What it lends cannot leave it:
 ///

@@ -13,8 +13,8 @@ use super::{GuardedPtr, Hazard, Mapped};
 ///
 /// A reader gets a [`Guard`], which keeps that one value alive. A replaced value is dropped
 /// [by that store or a later one](super#when-a-value-is-dropped), by [`reclaim`](Self::reclaim), or
-/// at the latest with the box. Only an [`hp::reclaim`](super::reclaim) that has already taken it, on
-/// another thread, can drop it a moment later.
+/// at the latest with the box. Only another thread that has already taken it in hand, in an
+/// [`hp::reclaim`](super::reclaim) or on coming back to a box that it wrote, can drop it a moment later.
 ///
 /// # Progress
 ///

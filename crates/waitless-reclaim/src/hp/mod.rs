@@ -18,7 +18,8 @@
 //!
 //! Once no guard holds it, a replaced value is dropped by that write if its thread seldom writes, and
 //! otherwise by a later one. At the latest it goes in `reclaim`, which takes every thread's garbage, or
-//! with its structure. A lookup never drops a value, and a write drops at most four. Destructors may
+//! with its structure. A lookup never drops a value, and a write drops at most four, and up to six
+//! that the thread left in other boxes. Destructors may
 //! retire more, and their panics go no further than the panic hook.
 //!
 //! Time ends a batch as well as a count, so a writer keeps only what it retired in about 200 µs,
@@ -42,6 +43,7 @@ mod node;
 mod notice;
 mod retired;
 mod roster;
+mod rounds;
 mod scan;
 mod shared;
 mod slots;

@@ -8,7 +8,7 @@ use std::ptr::{self, NonNull};
 use super::list::{Limits, List, Writer};
 use super::roster::Gate;
 use super::shared::{self, Enrolled};
-use super::{Hazard, Retired, hold::Hold};
+use super::{Hazard, Retired, hold::Hold, rounds};
 use crate::sync::{AtomicPtr, AtomicU64, Ordering, Slot, barrier};
 use crate::thread::Thread;
 use crate::unwind;
@@ -257,7 +257,10 @@ impl OldValues {
         stamp: Option<u64>,
     ) {
         // SAFETY: the caller's promise.
-        Thread::with(|me| unsafe { Self::retire_to(&self.writer::<T>(me), node, stamp) });
+        Thread::with(|me| unsafe {
+            Self::retire_to(&self.writer::<T>(me), node, stamp);
+            self.after_write::<T>(me);
+        });
     }
 
     /// [`node`](Self::node) and [`retire`](Self::retire), with `swap` in between.
@@ -277,8 +280,20 @@ impl OldValues {
                 let writer = self.writer::<T>(me);
                 // SAFETY: the caller's promise.
                 unsafe { Self::retire_to(&writer, swap(Self::node_from(&writer, value)), None) };
+                self.after_write::<T>(me);
             },
         );
+    }
+
+    #[inline(always)]
+    fn after_write<T>(&self, me: &Thread) {
+        let enrolled = (!Node::<T>::IS_SLIGHT).then(|| self.enrolled()).flatten();
+        // SAFETY: only `drop` ends it.
+        unsafe {
+            if let Some(enrolled) = enrolled.filter(|it| it.list().has_common_objects()) {
+                rounds::after_write(me, enrolled);
+            }
+        }
     }
 
     #[inline(always)]

@@ -171,6 +171,22 @@ impl Roster {
         trees.find_map(|(root, height)| root.place(height, member)).expect("memory ends first")
     }
 
+    /// Counts a member once more, so that it takes one more [`leave`](Self::leave) to remove it.
+    ///
+    /// # Safety
+    ///
+    /// `leaf` must be that of a member that stays meanwhile.
+    pub(super) unsafe fn rejoin(&self, leaf: NonNull<Gate>) {
+        // ORDERING: as for the clone of an `Arc`, here and below.
+        self.members.fetch_add(1, Ordering::Relaxed);
+        // SAFETY: the member is counted in each gate above it.
+        let gates = std::iter::successors(Some(unsafe { leaf.as_ref() }), |gate| {
+            // SAFETY: as above.
+            gate.above.map(|above| unsafe { above.as_ref() })
+        });
+        gates.for_each(|gate| _ = gate.state.fetch_add(ONE, Ordering::Relaxed));
+    }
+
     /// Removes a member. It is freed here, or by the last walker that is visiting it.
     ///
     /// # Safety

@@ -3,11 +3,11 @@
 use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
-use super::Retired;
 use super::list::nesting::Scope;
 use super::list::{Kind, Limits, List, Swept, sweep_until_done};
 use super::roster::{Gate, Roster};
-use crate::sync::Ordering;
+use super::{Retired, rounds};
+use crate::sync::{AtomicBool, Ordering};
 use crate::thread::Thread;
 
 crate::global! {
@@ -42,6 +42,7 @@ pub fn reclaim() {
         for_each_list(|list| swept += list.sweep(me, reach));
         swept
     });
+    Thread::with(rounds::prune);
 }
 
 /// How many objects [`reclaim`] would look at. Wait-free, in one step for each box that has been
@@ -60,7 +61,17 @@ fn for_each_list(mut visit: impl FnMut(&List<Retired>)) {
 
 unsafe fn free_list(list: NonNull<()>) {
     // SAFETY: `Enrolled::new` boxed it, and its last user has gone.
-    drop(unsafe { Box::from_raw(list.cast::<List<Retired>>().as_ptr()) });
+    drop(unsafe { Box::from_raw(list.cast::<Member>().as_ptr()) });
+}
+
+#[repr(C)]
+struct Member {
+    /// First, so that a member can stand for it.
+    list: List<Retired>,
+    /// Whether it is in some thread's [round](rounds).
+    ///
+    /// ORDERING: a hint. A box that is missed waits for its next write.
+    is_listed: AtomicBool,
 }
 
 /// A box's own list, which [`reclaim`] reaches. Its objects are `Send + 'static`.
@@ -69,11 +80,9 @@ pub(super) struct Enrolled(pub(super) NonNull<Gate>);
 
 impl Enrolled {
     pub(super) fn new(limit: usize) -> Self {
-        let list = Box::leak(Box::new(List::<Retired>::of_kind(
-            Kind { shared: true, sparse: true },
-            limit,
-        )));
-        Self(Thread::with(|me| BOXES.join(me, NonNull::from(list).cast())))
+        let list = List::of_kind(Kind { shared: true, sparse: true }, limit);
+        let member = Box::leak(Box::new(Member { list, is_listed: AtomicBool::new(false) }));
+        Self(Thread::with(|me| BOXES.join(me, NonNull::from(member).cast())))
     }
 
     /// # Safety
@@ -81,12 +90,52 @@ impl Enrolled {
     /// It must not be ended during `'a`.
     #[inline(always)]
     pub(super) unsafe fn list<'a>(self) -> &'a List<Retired> {
+        // SAFETY: the caller's promise.
+        &unsafe { self.member() }.list
+    }
+
+    #[inline(always)]
+    unsafe fn member<'a>(self) -> &'a Member {
         // ORDERING: whatever carried this handle here also published the list.
         // SAFETY: a member keeps its leaf, and the leaf its list.
         unsafe { &*self.0.as_ref().inner.load(Ordering::Relaxed).cast() }
     }
 
-    /// Frees the list and its objects. A concurrent [`reclaim`] frees those that it has taken.
+    /// Unless it is listed already, marks it so and keeps the list, though not its objects, until
+    /// [`let_go`](Self::let_go). It says whether it did.
+    ///
+    /// # Safety
+    ///
+    /// As for `list`.
+    pub(super) unsafe fn keep(self) -> bool {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let is_listed = &self.member().is_listed;
+            // ORDERING: see `Member`.
+            let is_new =
+                !is_listed.load(Ordering::Relaxed) && !is_listed.swap(true, Ordering::Relaxed);
+            is_new.then(|| BOXES.rejoin(self.0)).is_some()
+        }
+    }
+
+    /// # Safety
+    ///
+    /// It must be kept.
+    pub(super) unsafe fn unlist(self) {
+        // ORDERING: see `Member`.
+        // SAFETY: the caller's promise.
+        unsafe { self.member() }.is_listed.store(false, Ordering::Relaxed);
+    }
+
+    /// # Safety
+    ///
+    /// Once for each time that it was kept.
+    pub(super) unsafe fn let_go(self) {
+        // SAFETY: the caller's promise.
+        unsafe { BOXES.leave(self.0, free_list) };
+    }
+
+    /// Frees the list and its objects. A concurrent [`reclaim`] or visit frees those that it has taken.
     ///
     /// # Safety
     ///

@@ -119,6 +119,12 @@ impl<I: Item, X: Default> List<I, X> {
         Writer { list: self, me, lane: Some(self.lanes.mine(me)) }
     }
 
+    /// Whether any object waits in the bin that its writers have in common.
+    #[inline(always)]
+    pub(in crate::hp) fn has_common_objects(&self) -> bool {
+        self.common.len() > 0
+    }
+
     /// The `X` of seat `index`, if it has one.
     #[inline]
     pub fn extra_of(&self, index: usize) -> Option<&X> {
