@@ -216,6 +216,22 @@ fn a_head_that_is_lost_or_old_loses_no_segment() {
 }
 
 #[test]
+fn a_follower_that_read_ahead_into_a_torn_batch_goes_on_after_recovery() {
+    let folder = tempdir().unwrap();
+    let journal = open(&folder).unwrap();
+    add(&journal, 1);
+    let torn = journal.append_batch([(0, [1; 100]); 2]).unwrap();
+    journal.close().unwrap();
+    let segment = fs::File::options().write(true).open(&segments(&folder)[0]).unwrap();
+    segment.set_len(torn + 150).unwrap();
+    let mut follower = JournalReader::open(&folder).unwrap();
+    follower.next_record().unwrap().unwrap();
+    let journal = open(&folder).unwrap();
+    journal.append_batch([(0, [2; 300]); 2]).and_then(|_| journal.sync()).unwrap();
+    assert_eq!(drain(&mut follower).unwrap(), read(&folder).unwrap()[1..]);
+}
+
+#[test]
 fn misuse_is_refused() {
     let folder = tempdir().unwrap();
     assert_eq!(code(Journal::builder().segment_bytes(0).open(&folder)), Some(Code::BAD_ARGUMENT));

@@ -131,8 +131,9 @@ impl LogReader {
                 if !must_wait || self.position() <= self.horizon {
                     return Ok(Some(range.len()));
                 }
-                self.rewind(self.position() - range.len() as u64);
-                if !self.look_ahead(id)? {
+                let end = self.position();
+                self.rewind(end - range.len() as u64);
+                if !self.look_ahead(id, end)? {
                     break;
                 }
             }
@@ -155,15 +156,16 @@ impl LogReader {
     }
 
     /// Reads on to the end of the batch that starts here, or else to a mark that covers it, and comes
-    /// back. It says whether the horizon has passed this position.
+    /// back. It says whether the horizon has reached `wanted`, the end of the record here. The horizon
+    /// may lie inside that record, if it was set in a tail that a new writer has since written over.
     #[inline(never)]
-    fn look_ahead(&mut self, id: u64) -> Result<bool> {
+    fn look_ahead(&mut self, id: u64, wanted: u64) -> Result<bool> {
         let start = self.position();
         if self.durable_only && self.scouted > start {
             self.jump(self.scouted);
         }
         let mut result = Ok(());
-        while self.horizon <= start {
+        while self.horizon < wanted {
             match self.next_frame(id) {
                 Ok(Found::Record(range))
                     if format::tag(&self.block[range.start..]) == BATCH_TAG => {}
@@ -174,7 +176,7 @@ impl LogReader {
                 }
                 Ok(Found::Flaw(_)) => break,
                 // What comes before the damage had been synced, and the caller will meet it in turn.
-                Err(error) if error.code() == Code::CORRUPT && self.position() > start => {
+                Err(error) if error.code() == Code::CORRUPT && self.position() >= wanted => {
                     self.trust(self.position());
                 }
                 Err(error) => {
@@ -184,11 +186,11 @@ impl LogReader {
             }
         }
         let end = self.tail.map_or(self.position(), |tail| tail.offset + tail.len);
-        if self.horizon <= start && !self.durable_only {
+        if self.horizon < wanted && !self.durable_only {
             self.tail = Some(Tail { offset: start, len: end - start, is_blank: false });
         }
         self.rewind(start);
-        result.map(|()| self.horizon > start)
+        result.map(|()| self.horizon >= wanted)
     }
 
     /// At the end of the log: fails if no writer will ever add to what we are reading. A journal's
