@@ -232,6 +232,24 @@ fn a_follower_that_read_ahead_into_a_torn_batch_goes_on_after_recovery() {
 }
 
 #[test]
+#[cfg(all(unix, not(waitless_portable)))]
+fn a_writer_whose_folder_was_moved_harms_neither_journal() {
+    let scratch = tempdir().unwrap();
+    let (folder, moved) = (scratch.path().join("journal"), scratch.path().join("moved"));
+    let journal = open(&folder).unwrap();
+    let old = add(&journal, 8);
+    let is_refused = || {
+        assert_eq!(code(journal.append(0, &[0; 200])), Some(Code::REPLACED));
+        assert_eq!(code(journal.discard_before(u64::MAX)), Some(Code::REPLACED));
+    };
+    fs::rename(&folder, &moved).and_then(|()| fs::create_dir(&folder)).unwrap();
+    is_refused();
+    let new = add(&open(&folder).unwrap(), 12);
+    is_refused();
+    assert_eq!((read(&moved).unwrap(), read(&folder).unwrap()), (old, new));
+}
+
+#[test]
 fn misuse_is_refused() {
     let folder = tempdir().unwrap();
     assert_eq!(code(Journal::builder().segment_bytes(0).open(&folder)), Some(Code::BAD_ARGUMENT));

@@ -213,6 +213,7 @@ impl Journal {
         if count == 0 {
             return Ok(());
         }
+        self.check_folder()?;
         self.commit(
             &parts,
             Head { first: parts.chain.segments[count].base, ..parts.chain.head() },
@@ -272,6 +273,7 @@ impl Journal {
 
     /// Starts a segment that follows LSN `end` of the one at `index`. All that was appended is durable.
     fn go_on_from(&self, parts: &mut Parts, index: usize, end: u64) -> Result<()> {
+        self.check_folder()?;
         let (journal, previous) = (parts.chain.id, parts.chain.segments[index].base);
         let base = parts.chain.last().base + parts.writer.ends().1 + 1;
         let next = Segment { base, previous, previous_end: end };
@@ -297,6 +299,19 @@ impl Journal {
             .open(&segment::name(previous), Mode::Update)
             .map(|it| it.set_len(end - previous));
         self.remove(cut)
+    }
+
+    /// Segments are made, trimmed and removed by name, and the lock does not follow the name.
+    fn check_folder(&self) -> Result<()> {
+        let head = self.folder.open(head::NAME, Mode::Read);
+        if head.is_err_and(|error| error.code() == Code::NOT_FOUND) || self.head_file.is_replaced()
+        {
+            let message = "the journal's folder has been moved or replaced since it was opened";
+            return Err(Error::new(Code::REPLACED)
+                .with_message(message)
+                .with_path(self.folder.path()));
+        }
+        Ok(())
     }
 
     /// After a failure, either head may be the one that lasts. So nothing more may be written.
