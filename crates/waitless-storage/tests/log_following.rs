@@ -56,6 +56,17 @@ fn a_follower_can_keep_to_durable_records() {
 }
 
 #[test]
+fn a_follower_sees_what_was_flushed_over_padding_that_it_had_read_ahead() {
+    let (_folder, path) = scratch();
+    let log = LogWriter::open(&path).unwrap();
+    log.append(1, b"synced").and_then(|_| log.sync()).unwrap();
+    let mut follower = LogReader::open(&path).unwrap();
+    follower.next_record().unwrap().unwrap();
+    log.append(1, b"flushed").and_then(|_| log.flush()).unwrap();
+    assert_eq!(follower.next_record().unwrap().unwrap().payload(), b"flushed");
+}
+
+#[test]
 fn a_follower_still_finds_damage_behind_a_long_run_of_zeros() {
     let (_folder, path) = scratch();
     let log = LogWriter::open(&path).unwrap();

@@ -22,7 +22,7 @@ impl LogReader {
     pub(super) fn next_frame(&mut self, id: u64) -> Result<Found> {
         let mut claimed = 0;
         loop {
-            let offset = self.position();
+            let (offset, was_read_ahead) = (self.position(), self.filled > 0);
             let found = self.advance(id)?;
             let Found::Flaw(flaw) = found else { return Ok(found) };
             self.jump(offset);
@@ -32,8 +32,14 @@ impl LogReader {
             }
             // A running writer may have filled the gap since it was read, so only a flaw that is
             // still there after the mark has been seen counts as damage.
-            let Some(mark) = self.find_mark_over(id, offset)? else { return Ok(found) };
-            claimed = mark.durable;
+            match self.find_mark_over(id, offset)? {
+                Some(mark) => claimed = mark.durable,
+                // A flush fills the gap too, and leaves no mark.
+                None if was_read_ahead && self.tail.is_some_and(|tail| !tail.is_blank) => {
+                    self.tail = None;
+                }
+                None => return Ok(found),
+            }
         }
     }
 
