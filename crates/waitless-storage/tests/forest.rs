@@ -213,6 +213,18 @@ fn a_transaction_that_begins_just_before_an_advance_keeps_its_values() {
     assert_eq!((forest.retire(begin, None), forest.retire(begin + 1, None)), (0, 1));
 }
 
+#[test]
+fn one_reading_of_the_log_may_serve_advance_and_retire() {
+    let forest = small().build().unwrap();
+    for now in [100, 200, 300] {
+        let (begin, pointer) = (now + 1, put(&forest, &mut Hint::new(), 7));
+        forest.advance(None, now).unwrap();
+        forest.retire(begin, Some(now));
+        assert_eq!(get(&forest, pointer), Some(7));
+    }
+    assert_eq!(forest.counts().head, 2);
+}
+
 /// The other thread read the log before the transaction began, and stalled through two advances.
 #[test]
 fn an_lsn_that_a_stalled_thread_read_long_ago_retires_nothing() {

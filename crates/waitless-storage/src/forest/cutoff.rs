@@ -6,7 +6,8 @@
 //!
 //! It is one for those that the same thread had already seen end, at its previous call. Another thread's
 //! calls prove nothing, as ours may have stalled since it read the log. A thread that has made no call yet
-//! is taken to have stalled for at most one generation.
+//! is taken to have stalled for at most one generation. One reading often serves two calls, `advance` and
+//! `retire`, so an LSN that is given again counts as read before the previous call.
 
 use std::collections::{HashMap, VecDeque};
 use std::thread::{self, ThreadId};
@@ -18,23 +19,36 @@ const THREADS: usize = 1024;
 pub(super) struct Cutoffs {
     /// A generation's number, and the cutoff of all below it. The numbers rise.
     known: VecDeque<(u64, u64)>,
-    /// The youngest generation at the end of each thread's last call.
-    seen: HashMap<ThreadId, u64>,
+    last_calls: HashMap<ThreadId, Call>,
+}
+
+#[derive(Clone, Copy)]
+struct Call {
+    now: u64,
+    /// The youngest generation at the end of the thread's call before this, and at the end of this.
+    before: u64,
+    after: u64,
 }
 
 impl Cutoffs {
     /// A call begins with `now`, which its thread read beforehand.
     pub(super) fn enter(&mut self, youngest: u64, now: u64) {
-        let seen = self.seen.get(&thread::current().id()).copied();
-        self.close_below(seen.unwrap_or(youngest.saturating_sub(1)), now);
+        let thread = thread::current().id();
+        let last = self.last_calls.get(&thread).copied();
+        let before = last.map_or(youngest.saturating_sub(1), |last| last.after);
+        self.close_below(
+            last.filter(|last| last.now == now).map_or(before, |last| last.before),
+            now,
+        );
+        if last.is_none() && self.last_calls.len() == THREADS {
+            let stalest = self.last_calls.iter().min_by_key(|it| it.1.after).map(|it| *it.0);
+            stalest.map(|thread| self.last_calls.remove(&thread));
+        }
+        self.last_calls.insert(thread, Call { now, before, after: youngest });
     }
 
     pub(super) fn leave(&mut self, youngest: u64) {
-        self.seen.insert(thread::current().id(), youngest);
-        if self.seen.len() > THREADS {
-            let stalest = self.seen.iter().min_by_key(|it| it.1).map(|it| *it.0);
-            stalest.map(|thread| self.seen.remove(&thread));
-        }
+        self.last_calls.entry(thread::current().id()).and_modify(|call| call.after = youngest);
     }
 
     /// `now` was read after generation `number` had started.
