@@ -250,6 +250,17 @@ fn a_writer_whose_folder_was_moved_harms_neither_journal() {
 }
 
 #[test]
+fn a_follower_reads_no_further_in_a_segment_that_was_cut_off() {
+    let folder = tempdir().unwrap();
+    let journal = open(&folder).unwrap();
+    let all = add(&journal, 12);
+    let mut follower = JournalReader::open(&folder).unwrap();
+    follower.seek(all[5].0).unwrap();
+    journal.cut_from(all[1].0).unwrap();
+    assert_eq!(code(follower.next_record()), Some(Code::REPLACED));
+}
+
+#[test]
 fn misuse_is_refused() {
     let folder = tempdir().unwrap();
     assert_eq!(code(Journal::builder().segment_bytes(0).open(&folder)), Some(Code::BAD_ARGUMENT));

@@ -293,11 +293,12 @@ impl Journal {
         std::mem::replace(&mut parts.writer, writer).abandon();
         let cut: Vec<_> = parts.chain.segments.drain(index + 1..).map(|it| it.base).collect();
         parts.chain.segments.push_back(next);
-        // The link decides where it ends. This frees the rest, and stops a follower from reading it.
-        let _ = self
-            .folder
-            .open(&segment::name(previous), Mode::Update)
-            .map(|it| it.set_len(end - previous));
+        // The link decides where it ends. This frees the rest, and stops a follower from reading it, even
+        // in a file that it has open when that is removed.
+        for (base, len) in cut.iter().map(|&base| (base, START)).chain([(previous, end - previous)])
+        {
+            let _ = self.folder.open(&segment::name(base), Mode::Update).map(|it| it.set_len(len));
+        }
         self.remove(cut)
     }
 
