@@ -261,6 +261,17 @@ fn a_follower_reads_no_further_in_a_segment_that_was_cut_off() {
 }
 
 #[test]
+fn another_file_named_head_is_left_alone() {
+    for bytes in [&b"notes"[..], &[0; 100]] {
+        let folder = tempdir().unwrap();
+        let head = folder.path().join("head");
+        fs::write(&head, bytes).unwrap();
+        assert_eq!(code(open(&folder)), Some(Code::CORRUPT));
+        assert_eq!((&*fs::read(&head).unwrap(), segments(&folder).len()), (bytes, 0));
+    }
+}
+
+#[test]
 fn misuse_is_refused() {
     let folder = tempdir().unwrap();
     assert_eq!(code(Journal::builder().segment_bytes(0).open(&folder)), Some(Code::BAD_ARGUMENT));

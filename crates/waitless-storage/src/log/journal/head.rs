@@ -55,6 +55,19 @@ impl Head {
         Ok(None)
     }
 
+    /// For a file with no whole copy: succeeds if it holds no more than a torn first write.
+    pub(super) fn check_unwritten(disk: &dyn Disk, path: &Path) -> Result<()> {
+        let mut bytes = [0; LEN + 1];
+        let len = disk
+            .read_full(&mut bytes, 0)
+            .map_err(|error| Error::io(error, "cannot read the journal's head", path))?;
+        if len <= LEN && bytes.iter().zip(MAGIC).all(|(&byte, magic)| byte == magic || byte == 0) {
+            return Ok(());
+        }
+        let message = "this file is damaged, or is not a journal's head";
+        Err(Error::new(Code::CORRUPT).with_message(message).with_path(path))
+    }
+
     pub(super) fn write(self, disk: &dyn Disk) -> io::Result<()> {
         let [first, second] = COPIES;
         disk.write_all(&self.encode(), first)?;

@@ -65,7 +65,9 @@ impl JournalBuilder {
             (folder.open(head::NAME, Mode::Lock)?, folder.path_of(head::NAME));
         let head = match Head::read(&*head_file, &head_path)? {
             Some(head) => head,
-            None => create(&*folder)?,
+            None => {
+                Head::check_unwritten(&*head_file, &head_path).and_then(|()| create(&*folder))?
+            }
         };
         let chain = Chain::load(&*folder, head)?;
         let strays = audit(&*folder, &chain)?;
