@@ -133,6 +133,22 @@ mod cost {
     }
 
     #[test]
+    fn resuming_after_a_payload_of_false_headers_does_not_try_them_all() {
+        const LEN: u64 = 32 << 10;
+        let header = |at: u64| {
+            let fields = (LEN - at).saturating_sub(12) | u64::from(b'R') << 40;
+            (fields | !(fields ^ fields >> 16 ^ fields >> 32) << 48).to_le_bytes()
+        };
+        let payload: Vec<u8> = (0..LEN).step_by(8).flat_map(header).collect();
+        let (_folder, path) = scratch();
+        let log = LogWriter::open(&path).unwrap();
+        let end = log.append(1, &payload).unwrap() + 12 + LEN;
+        log.flush().unwrap();
+        let mut resumed = LogReader::open(&path).unwrap();
+        assert!(bytes_read(|| resumed.seek(end).unwrap()) < 1 << 20);
+    }
+
+    #[test]
     fn a_poll_does_not_read_the_padding_again() {
         let (_folder, path) = scratch();
         let log = LogWriter::open(&path).unwrap();

@@ -5,6 +5,9 @@ use super::{BLOCK, LogReader};
 use crate::error::{Code, Result};
 use crate::log::format::{self, FILE_HEADER, HEADER, MAX_PAYLOAD};
 
+/// A payload can be full of headers that end where it does, and each costs a read of the rest of it.
+const MAX_CANDIDATES: usize = 8;
+
 impl LogReader {
     /// Succeeds if a frame starts at `lsn`, or the log ends there. It moves the reader.
     pub(super) fn check_boundary(&mut self, lsn: u64) -> Result<()> {
@@ -37,17 +40,20 @@ impl LogReader {
     }
 
     /// Looks backwards for a frame that ends at `lsn`. If there is one, it reads about twice its length.
+    /// It gives up on a payload that is full of false headers.
     fn follows_frame(&mut self, id: u64, lsn: u64) -> Result<bool> {
         let least = lsn.saturating_sub((HEADER + MAX_PAYLOAD) as u64).max(FILE_HEADER as u64);
-        let mut end = lsn;
-        while end >= least + HEADER as u64 {
+        let (mut end, mut left) = (lsn, MAX_CANDIDATES);
+        while left > 0 && end >= least + HEADER as u64 {
             let start = end.saturating_sub(BLOCK as u64).max(least);
             let len = self.read(0..(end - start) as usize, start)?;
             let headers = self.block[..len].windows(HEADER).zip(start..);
             let candidates: Vec<u64> = headers
                 .filter(|&(header, at)| format::frame_len(header) == Some((lsn - at) as usize))
                 .map(|(_, at)| at)
+                .take(left)
                 .collect();
+            left -= candidates.len();
             if candidates.into_iter().any(|at| self.is_frame(id, at)) {
                 return Ok(true);
             }
