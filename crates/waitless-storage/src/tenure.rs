@@ -1,7 +1,8 @@
 //! Which process may tidy up after an object that `fork` has copied.
 //!
 //! A child that only drops its copy must leave the file alone, since the parent is still using it. But a
-//! daemon goes on in the child. So an object belongs to the last process that wrote through it.
+//! daemon goes on in the child. So an object belongs to the process that made it, and to any
+//! child that writes through it. A parent cannot tell that its child has done so.
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 

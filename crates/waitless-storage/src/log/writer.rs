@@ -33,7 +33,8 @@ const SMALL_SYNC: u64 = 32 << 10;
 ///
 /// After a failed write or sync, every call fails. Drop the writer and open the log again.
 ///
-/// After `fork`, only one of the two processes may use the writer. Dropping the other's copy does nothing.
+/// After `fork`, only one of the two processes may use the writer. A child may drop a copy that it has not
+/// used. A parent whose child goes on must not drop its own, as that would cut off the child's records.
 ///
 /// ```
 /// use waitless_storage::log::{LogReader, LogWriter};
