@@ -66,6 +66,24 @@ fn a_follower_sees_what_was_flushed_over_padding_that_it_had_read_ahead() {
     assert_eq!(follower.next_record().unwrap().unwrap().payload(), b"flushed");
 }
 
+/// The new record ends as the torn one would have.
+#[test]
+fn a_follower_does_not_finish_a_torn_record_with_the_next_writers_bytes() {
+    let (_folder, path) = scratch();
+    let page = |first: u8| [&[first][..], &[0; 999]].concat();
+    let log = LogWriter::open(&path).unwrap();
+    log.append(1, b"synced").and_then(|_| log.sync()).unwrap();
+    let torn = log.append(1, &page(1)).unwrap();
+    log.close().unwrap();
+    fs::File::options().write(true).open(&path).unwrap().set_len(torn + 500).unwrap();
+    let mut follower = LogReader::open(&path).unwrap();
+    follower.next_record().unwrap().unwrap();
+    let log = LogWriter::open(&path).unwrap();
+    assert_eq!(log.append(1, &page(2)).unwrap(), torn);
+    log.flush().unwrap();
+    assert_eq!(follower.next_record().unwrap().unwrap().payload()[0], 2);
+}
+
 #[test]
 fn a_follower_still_finds_damage_behind_a_long_run_of_zeros() {
     let (_folder, path) = scratch();

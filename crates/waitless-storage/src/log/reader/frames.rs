@@ -1,5 +1,6 @@
 //! Taking frames from the file, a block at a time.
 
+use std::io;
 use std::ops::Range;
 
 use super::{BLOCK, LogReader};
@@ -91,8 +92,18 @@ impl LogReader {
             self.block.reserve_exact(want - self.block.len());
             self.block.resize(want, 0);
         }
-        self.filled += self.read(self.filled..want, self.position() + self.filled as u64)?;
+        let kept = self.filled;
+        let added = self.read(kept..want, self.position() + kept as u64)?;
+        self.filled = if kept >= HEADER && self.is_overwritten()? { 0 } else { kept + added };
         Ok(())
+    }
+
+    /// Whether the frame that starts the block is no longer in the file. It may have been torn, and then
+    /// cut by a new writer whose bytes would happen to finish it.
+    fn is_overwritten(&self) -> Result<bool> {
+        let (mut header, offset) = ([0; HEADER], self.position());
+        self.disk.read_full(&mut header, offset).map_err(|error| self.unreadable(error, offset))?;
+        Ok(header != self.block[..HEADER])
     }
 
     /// Goes back to `offset`, without reading again what the block still has.
@@ -112,9 +123,12 @@ impl LogReader {
     }
 
     pub(super) fn read(&mut self, into: Range<usize>, offset: u64) -> Result<usize> {
-        self.disk
-            .read_full(&mut self.block[into], offset)
-            .map_err(|e| Error::io(e, "cannot read the log", &self.path).with_offset(offset))
+        let result = self.disk.read_full(&mut self.block[into], offset);
+        result.map_err(|error| self.unreadable(error, offset))
+    }
+
+    fn unreadable(&self, error: io::Error, offset: u64) -> Error {
+        Error::io(error, "cannot read the log", &self.path).with_offset(offset)
     }
 
     pub(super) fn file_len(&self) -> Result<u64> {
