@@ -47,11 +47,12 @@ fn a_child_that_drops_a_writer_leaves_the_log_alone(folder: &Path) {
 fn a_daemon_goes_on_in_the_child(folder: &Path) {
     let (path, text) = (folder.join("daemon"), folder.join("text"));
     let both = (LogWriter::open(&path).unwrap(), File::open(&text, "w").unwrap());
-    std::mem::forget(in_child(both, |(log, mut file)| {
+    both.0.append(1, b"parent").and_then(|_| both.0.sync()).unwrap();
+    drop(in_child(both, |(log, mut file)| {
         log.append(1, b"child").unwrap();
         file.write_all(b"child").unwrap();
     }));
-    assert_eq!((records(&path), fs::read(&text).unwrap()), (1, b"child".to_vec()));
+    assert_eq!((records(&path), fs::read(&text).unwrap()), (2, b"child".to_vec()));
 }
 
 fn a_child_that_drops_a_file_neither_writes_seeks_nor_removes_it(folder: &Path) {

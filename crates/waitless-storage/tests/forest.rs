@@ -274,3 +274,13 @@ fn a_guard_that_is_refreshed_holds_nothing_back() {
         forest.advance(Some(u64::MAX), lsn).unwrap();
     }
 }
+
+#[test]
+fn upkeep_goes_on_while_the_log_stands_still() {
+    let forest = small().build().unwrap();
+    let pointer = put(&forest, &mut Hint::new(), 7);
+    (0..20).for_each(|_| _ = forest.advance(Some(100), 100).unwrap());
+    assert_eq!((get(&forest, pointer), forest.counts().active_generations), (Some(7), 4));
+    forest.advance(Some(101), 101).unwrap();
+    assert_eq!(get(&forest, pointer), None);
+}

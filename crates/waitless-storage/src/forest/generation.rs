@@ -47,6 +47,11 @@ impl<T> Generation<T> {
         self.made.load(Relaxed).saturating_sub(self.claimed.load(Relaxed))
     }
 
+    pub(super) fn is_unused(&self) -> bool {
+        // ORDERING: Relaxed, as callers take it as advice.
+        self.claimed.load(Relaxed) == 0
+    }
+
     pub(super) fn can_grow(&self) -> bool {
         // ORDERING: Relaxed, as callers take it as advice.
         self.made.load(Relaxed) < self.segments.len()

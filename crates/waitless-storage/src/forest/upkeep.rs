@@ -89,6 +89,9 @@ impl<T> GcPoolForest<T> {
     /// still allocate in the old generation, so that can be retired only once a *later* call has told of
     /// an LSN, and the mark has passed it. [`advance_with`](Self::advance_with) needs no later call.
     ///
+    /// If the ring is full only for want of such an LSN, and the youngest generation is still unused, that
+    /// one stays the youngest.
+    ///
     /// # Progress
     ///
     /// Blocking, on other upkeep; never on a guard.
@@ -148,7 +151,18 @@ impl<T> GcPoolForest<T> {
             self.withdraw(&mut state, mark, keep);
         }
         let spare = self.reclaim().filter(|_| low_water_mark.is_some());
-        self.begin(&mut self.state.lock(), spare, now)
+        let mut state = self.state.lock();
+        // While the log stands still no mark passes a cutoff, but then nothing needs a new generation.
+        let is_idle = state.current().is_unused()
+            && state
+                .active
+                .get(1)
+                .zip(low_water_mark)
+                .is_some_and(|(next, mark)| next.epoch <= mark);
+        if is_idle && spare.is_none() && state.active.len() == self.shape.max_generations {
+            return Ok(state.started - 1);
+        }
+        self.begin(&mut state, spare, now)
     }
 
     /// Retires every generation that no running transaction can have allocated in, and returns how many.

@@ -34,7 +34,8 @@ const SMALL_SYNC: u64 = 32 << 10;
 /// After a failed write or sync, every call fails. Drop the writer and open the log again.
 ///
 /// After `fork`, only one of the two processes may use the writer. A child may drop a copy that it has not
-/// used. A parent whose child goes on must not drop its own, as that would cut off the child's records.
+/// used. A parent whose child goes on should forget its own: a drop unlocks the file, though it spares
+/// what the child has written.
 ///
 /// ```
 /// use waitless_storage::log::{LogReader, LogWriter};
@@ -322,6 +323,14 @@ impl LogWriter {
         self.state.get_mut().closed = true;
     }
 
+    /// Whether a child of `fork` has written on from where this copy stopped, or has cut the file.
+    fn is_overtaken(&mut self) -> bool {
+        let state = self.state.get_mut();
+        let (written, mut next) = (state.end - state.buffer.len() as u64, [0; HEADER]);
+        self.disk.len().is_ok_and(|len| len < written)
+            || self.disk.read_full(&mut next, written).is_ok() && next != [0; HEADER]
+    }
+
     /// Runs `work` without the lock, as the one thread that may sync.
     fn lead<T>(&self, state: &mut MutexGuard<'_, State>, work: impl FnOnce() -> T) -> T {
         state.syncing = true;
@@ -409,7 +418,7 @@ pub(super) fn draft(kind: u8, payload: &[u8], path: &Path) -> Result<Draft> {
 
 impl Drop for LogWriter {
     fn drop(&mut self) {
-        if self.state.get_mut().tenure.is_ours() {
+        if self.state.get_mut().tenure.is_ours() && !self.is_overtaken() {
             // Nothing acknowledged depends on this; `close` is for those who want the verdict.
             let _ = self.finish();
         }
