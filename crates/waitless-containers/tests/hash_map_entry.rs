@@ -198,9 +198,8 @@ fn the_last_clone_or_part_keeps_a_removed_entry() {
 #[test]
 fn a_method_call_still_reaches_the_value() {
     let (map, set) = (HashMap::from([(0, Some(2))]), HashSet::from([String::from("ada")]));
-    let (value, doubled): (Option<u8>, _) =
-        (map.get(&0).unwrap().clone(), map.get(&0).unwrap().map(|it| 2 * it));
-    assert_eq!((value, doubled), (Some(2), Some(4)));
+    let list: Vec<u8> = HashMap::from([(0, vec![2])]).get(&0).unwrap().clone();
+    assert_eq!((list, map.get(&0).unwrap().map(|it| 2 * it)), (vec![2], Some(4)));
     let item = set.get("ada").unwrap();
     let (owned, part): (String, _) =
         (item.clone(), hash_set::Ref::map(hash_set::Ref::clone(&item), |it| &it[..1]));
