@@ -70,6 +70,35 @@ fn a_follower_can_keep_to_durable_records() {
 }
 
 #[test]
+fn a_follower_sees_what_was_flushed_over_padding_that_it_had_read_ahead() {
+    let (_folder, path) = scratch();
+    let log = LogWriter::open(&path).unwrap();
+    log.append(1, b"synced").and_then(|_| log.sync()).unwrap();
+    let mut follower = LogReader::open(&path).unwrap();
+    follower.next_record().unwrap().unwrap();
+    log.append(1, b"flushed").and_then(|_| log.flush()).unwrap();
+    assert_eq!(follower.next_record().unwrap().unwrap().payload(), b"flushed");
+}
+
+/// The new record ends as the torn one would have.
+#[test]
+fn a_follower_does_not_finish_a_torn_record_with_the_next_writers_bytes() {
+    let (_folder, path) = scratch();
+    let page = |first: u8| [&[first][..], &[0; 999]].concat();
+    let log = LogWriter::open(&path).unwrap();
+    log.append(1, b"synced").and_then(|_| log.sync()).unwrap();
+    let torn = log.append(1, &page(1)).unwrap();
+    log.close().unwrap();
+    fs::File::options().write(true).open(&path).unwrap().set_len(torn + 500).unwrap();
+    let mut follower = LogReader::open(&path).unwrap();
+    follower.next_record().unwrap().unwrap();
+    let log = LogWriter::open(&path).unwrap();
+    assert_eq!(log.append(1, &page(2)).unwrap(), torn);
+    log.flush().unwrap();
+    assert_eq!(follower.next_record().unwrap().unwrap().payload()[0], 2);
+}
+
+#[test]
 fn a_follower_still_finds_damage_behind_a_long_run_of_zeros() {
     let (_folder, path) = scratch();
     let log = LogWriter::open(&path).unwrap();
@@ -136,6 +165,22 @@ mod cost {
                 || assert_eq!(resumed.seek(1 << 30).unwrap_err().code(), Code::BAD_ARGUMENT);
             assert!(bytes_read(beyond) < 1000);
         }
+    }
+
+    #[test]
+    fn resuming_after_a_payload_of_false_headers_does_not_try_them_all() {
+        const LEN: u64 = 32 << 10;
+        let header = |at: u64| {
+            let fields = (LEN - at).saturating_sub(12) | u64::from(b'R') << 40;
+            (fields | !(fields ^ fields >> 16 ^ fields >> 32) << 48).to_le_bytes()
+        };
+        let payload: Vec<u8> = (0..LEN).step_by(8).flat_map(header).collect();
+        let (_folder, path) = scratch();
+        let log = LogWriter::open(&path).unwrap();
+        let end = log.append(1, &payload).unwrap() + 12 + LEN;
+        log.flush().unwrap();
+        let mut resumed = LogReader::open(&path).unwrap();
+        assert!(bytes_read(|| resumed.seek(end).unwrap()) < 1 << 20);
     }
 
     #[test]

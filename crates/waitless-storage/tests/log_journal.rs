@@ -222,6 +222,62 @@ fn a_head_that_is_lost_or_old_loses_no_segment() {
 }
 
 #[test]
+fn a_follower_that_read_ahead_into_a_torn_batch_goes_on_after_recovery() {
+    let folder = tempdir().unwrap();
+    let journal = open(&folder).unwrap();
+    add(&journal, 1);
+    let torn = journal.append_batch([(0, [1; 100]); 2]).unwrap();
+    journal.close().unwrap();
+    let segment = fs::File::options().write(true).open(&segments(&folder)[0]).unwrap();
+    segment.set_len(torn + 150).unwrap();
+    let mut follower = JournalReader::open(&folder).unwrap();
+    follower.next_record().unwrap().unwrap();
+    let journal = open(&folder).unwrap();
+    journal.append_batch([(0, [2; 300]); 2]).and_then(|_| journal.sync()).unwrap();
+    assert_eq!(drain(&mut follower).unwrap(), read(&folder).unwrap()[1..]);
+}
+
+#[test]
+#[cfg(all(unix, not(waitless_portable)))]
+fn a_writer_whose_folder_was_moved_harms_neither_journal() {
+    let scratch = tempdir().unwrap();
+    let (folder, moved) = (scratch.path().join("journal"), scratch.path().join("moved"));
+    let journal = open(&folder).unwrap();
+    let old = add(&journal, 8);
+    let is_refused = || {
+        assert_eq!(code(journal.append(0, &[0; 200])), Some(Code::REPLACED));
+        assert_eq!(code(journal.discard_before(u64::MAX)), Some(Code::REPLACED));
+    };
+    fs::rename(&folder, &moved).and_then(|()| fs::create_dir(&folder)).unwrap();
+    is_refused();
+    let new = add(&open(&folder).unwrap(), 12);
+    is_refused();
+    assert_eq!((read(&moved).unwrap(), read(&folder).unwrap()), (old, new));
+}
+
+#[test]
+fn a_follower_reads_no_further_in_a_segment_that_was_cut_off() {
+    let folder = tempdir().unwrap();
+    let journal = open(&folder).unwrap();
+    let all = add(&journal, 12);
+    let mut follower = JournalReader::open(&folder).unwrap();
+    follower.seek(all[5].0).unwrap();
+    journal.cut_from(all[1].0).unwrap();
+    assert_eq!(code(follower.next_record()), Some(Code::REPLACED));
+}
+
+#[test]
+fn another_file_named_head_is_left_alone() {
+    for bytes in [&b"notes"[..], &[0; 100]] {
+        let folder = tempdir().unwrap();
+        let head = folder.path().join("head");
+        fs::write(&head, bytes).unwrap();
+        assert_eq!(code(open(&folder)), Some(Code::CORRUPT));
+        assert_eq!((&*fs::read(&head).unwrap(), segments(&folder).len()), (bytes, 0));
+    }
+}
+
+#[test]
 fn misuse_is_refused() {
     let folder = tempdir().unwrap();
     assert_eq!(code(Journal::builder().segment_bytes(0).open(&folder)), Some(Code::BAD_ARGUMENT));
