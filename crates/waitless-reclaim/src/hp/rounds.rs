@@ -60,9 +60,11 @@ unsafe fn list(me: &Thread, enrolled: Enrolled) -> bool {
 /// As for `list`.
 #[cold]
 pub(super) unsafe fn after_write(me: &Thread, enrolled: Enrolled) {
-    // The destructors that a visit runs only add to the round, so visits do not nest.
+    // A full round takes no more, and only visits can make room in it.
     // SAFETY: the caller's promise.
-    if !unsafe { list(me, enrolled) } || VISITING.with(|visiting| visiting.replace(true)) {
+    let is_due = unsafe { list(me, enrolled) } || with_round(me, |round| round.len() >= MOST);
+    // The destructors that a visit runs only add to the round, so visits do not nest.
+    if !is_due || VISITING.with(|visiting| visiting.replace(true)) {
         return;
     }
     for _ in 0..2 {
@@ -74,7 +76,7 @@ pub(super) unsafe fn after_write(me: &Thread, enrolled: Enrolled) {
         // SAFETY: it is kept until we let go. A list contains the panics of its destructors.
         unsafe {
             oldest.unlist();
-            oldest.list().visitor(me).nudge(Limits::NONE);
+            oldest.visit(|list| list.visitor(me).nudge(Limits::NONE));
             list(me, oldest);
             oldest.let_go();
         }

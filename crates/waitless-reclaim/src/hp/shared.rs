@@ -7,7 +7,7 @@ use super::list::nesting::Scope;
 use super::list::{Kind, Limits, List, Swept, sweep_until_done};
 use super::roster::{Gate, Roster};
 use super::{Retired, rounds};
-use crate::sync::{AtomicBool, Ordering};
+use crate::sync::{AtomicBool, AtomicUsize, Ordering};
 use crate::thread::Thread;
 
 crate::global! {
@@ -39,7 +39,8 @@ pub unsafe fn retire(object: Retired) {
 pub fn reclaim() {
     sweep_until_done([Scope::Shared; 2], |me, reach| {
         let mut swept = Swept::default();
-        for_each_list(|list| swept += list.sweep(me, reach));
+        for_each_member(|member| member.visit(|list| swept += list.sweep(me, reach)));
+        swept += list().sweep(me, reach);
         swept
     });
     Thread::with(rounds::prune);
@@ -49,14 +50,13 @@ pub fn reclaim() {
 /// written, and for each of its writers.
 pub fn waiting() -> usize {
     let mut waiting = 0;
-    for_each_list(|list| waiting += list.waiting());
-    waiting
+    for_each_member(|member| waiting += member.list.waiting());
+    waiting + list().waiting()
 }
 
-fn for_each_list(mut visit: impl FnMut(&List<Retired>)) {
-    // SAFETY: a member is a list, which the visit keeps.
-    BOXES.walk(|leaf| leaf.visit(free_list, |list| visit(unsafe { list.cast().as_ref() })));
-    visit(list());
+fn for_each_member(mut visit: impl FnMut(&Member)) {
+    // SAFETY: `Enrolled::new` made it, and the visit keeps it.
+    BOXES.walk(|leaf| leaf.visit(free_list, |it| visit(unsafe { it.cast().as_ref() })));
 }
 
 unsafe fn free_list(list: NonNull<()>) {
@@ -64,14 +64,43 @@ unsafe fn free_list(list: NonNull<()>) {
     drop(unsafe { Box::from_raw(list.cast::<Member>().as_ptr()) });
 }
 
-#[repr(C)]
+// A member's `visitors` is a flag, and above it the count.
+const ENDED: usize = 1;
+const ONE: usize = 2;
+
 struct Member {
-    /// First, so that a member can stand for it.
     list: List<Retired>,
     /// Whether it is in some thread's [round](rounds).
     ///
     /// ORDERING: a hint. A box that is missed waits for its next write.
     is_listed: AtomicBool,
+    /// The threads that are at work on the list without borrowing its box. The box's drop misses what
+    /// they have in hand, and a round may keep the list for ever. So the last of them empties it.
+    ///
+    /// ORDERING: each AcqRel pairs with the others, so the box's readers and every other visit precede
+    /// that.
+    visitors: AtomicUsize,
+}
+
+impl Member {
+    /// Runs `work` on the list, unless its box has gone.
+    fn visit(&self, work: impl FnOnce(&List<Retired>)) {
+        // ORDERING: see `visitors`. The load keeps latecomers from putting off the last departure.
+        if self.visitors.load(Ordering::Relaxed) & ENDED == 0 {
+            if self.visitors.fetch_add(ONE, Ordering::AcqRel) & ENDED == 0 {
+                work(&self.list);
+            }
+            self.depart();
+        }
+    }
+
+    fn depart(&self) {
+        // ORDERING: see `visitors`.
+        if self.visitors.fetch_sub(ONE, Ordering::AcqRel) == ONE | ENDED {
+            // SAFETY: whoever ended it promised that it has no readers.
+            unsafe { self.list.abandon() };
+        }
+    }
 }
 
 /// A box's own list, which [`reclaim`] reaches. Its objects are `Send + 'static`.
@@ -81,7 +110,8 @@ pub(super) struct Enrolled(pub(super) NonNull<Gate>);
 impl Enrolled {
     pub(super) fn new(limit: usize) -> Self {
         let list = List::of_kind(Kind { shared: true, sparse: true }, limit);
-        let member = Box::leak(Box::new(Member { list, is_listed: AtomicBool::new(false) }));
+        let (is_listed, visitors) = Default::default();
+        let member = Box::leak(Box::new(Member { list, is_listed, visitors }));
         Self(Thread::with(|me| BOXES.join(me, NonNull::from(member).cast())))
     }
 
@@ -127,6 +157,16 @@ impl Enrolled {
         unsafe { self.member() }.is_listed.store(false, Ordering::Relaxed);
     }
 
+    /// Runs `work` on the list, unless it has been ended.
+    ///
+    /// # Safety
+    ///
+    /// It must be kept.
+    pub(super) unsafe fn visit(self, work: impl FnOnce(&List<Retired>)) {
+        // SAFETY: the caller's promise.
+        unsafe { self.member() }.visit(work);
+    }
+
     /// # Safety
     ///
     /// Once for each time that it was kept.
@@ -144,7 +184,13 @@ impl Enrolled {
         // SAFETY: the caller's promise. The list itself stays until its last visitor has gone, so
         // the objects go first.
         unsafe {
-            self.list().abandon();
+            let member = self.member();
+            // ORDERING: see `visitors`. We count as one, so that the last has the list to itself.
+            let is_visited = member.visitors.fetch_add(ONE | ENDED, Ordering::AcqRel) != 0;
+            member.list.abandon();
+            if is_visited {
+                member.depart();
+            }
             BOXES.leave(self.0, free_list);
         }
     }
