@@ -77,8 +77,9 @@ impl Operation for Load {
 /// Until then the cell owns the replaced value. So nodes that link to each other with cells of `Arc`s
 /// can form a cycle through a link that is gone: turn `a → b` into `b → a`, and `a` still owns `b`.
 /// The writer comes back to such a cell after it has written some 64 others, which ends the cycle. It
-/// does not if it was writing that one cell in a tight loop; [`reclaim`](Self::reclaim) and
-/// [`hp::reclaim`](waitless_reclaim::hp::reclaim) always do.
+/// may not if the cell was busy or contended, if a `reclaim` found an old value held, or if an earlier
+/// writer has gone idle. [`reclaim`](Self::reclaim) and [`hp::reclaim`](waitless_reclaim::hp::reclaim)
+/// always end it.
 ///
 /// # Progress
 ///
