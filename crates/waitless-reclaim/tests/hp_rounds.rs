@@ -31,7 +31,7 @@ fn boxes_that_are_dropped_during_visits_drop_each_value_once() {
                     let old = [(); 5].map(|()| shared.swap(drops.track(at)));
                     assert!(old.iter().all(|old| ***old == at));
                     // Only the box's drop can end a value whose guard is forgotten.
-                    old.into_iter().take(usize::from(at % 16 == 0)).for_each(mem::forget);
+                    old.into_iter().take(usize::from(at < 10)).for_each(mem::forget);
                 }
             };
             let replace = |reclaims: bool| {
