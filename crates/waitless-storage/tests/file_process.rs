@@ -125,6 +125,21 @@ fn a_write_to_a_standard_stream_lands_where_that_stands(folder: &Path) {
     }
 }
 
+#[cfg(target_os = "linux")]
+fn a_pipe_that_does_not_block_gets_everything() {
+    in_child((), |()| {
+        let (reader, writer) = io::pipe().unwrap();
+        // SAFETY: both descriptors are open.
+        unsafe {
+            assert_eq!(libc::dup2(writer.as_raw_fd(), 1), 1);
+            assert_eq!(libc::fcntl(1, libc::F_SETFL, libc::O_NONBLOCK), 0);
+        }
+        let reading = std::thread::spawn(|| io::copy(&mut reader.take(1 << 20), &mut io::sink()));
+        file::write("/dev/stdout", vec![0; 1 << 20]).unwrap();
+        assert_eq!(reading.join().unwrap().unwrap(), 1 << 20);
+    });
+}
+
 #[test]
 fn nothing_is_lost_or_misplaced() {
     let scratch = tempfile::tempdir().unwrap();
@@ -135,4 +150,6 @@ fn nothing_is_lost_or_misplaced() {
     a_failed_reservation_gives_its_room_back(folder);
     a_log_opens_with_no_room_for_its_mark(folder);
     a_write_to_a_standard_stream_lands_where_that_stands(folder);
+    #[cfg(target_os = "linux")]
+    a_pipe_that_does_not_block_gets_everything();
 }

@@ -170,6 +170,13 @@ pub(crate) fn open_stream(link: &Path) -> Option<io::Result<File>> {
         // What `print!` holds was written first.
         let _ = io::stdout().flush();
     }
+    // A copy would share the flag, and fail once a pipe was full.
+    if flags & libc::O_NONBLOCK != 0
+        && fs::metadata(link).is_ok_and(|it| !it.is_file())
+        && let Ok(stream) = File::options().write(true).open(link)
+    {
+        return Some(Ok(stream));
+    }
     // SAFETY: the call makes a new descriptor or fails, and the new one is ours alone.
     Some(match unsafe { libc::fcntl(number, libc::F_DUPFD_CLOEXEC, 3) } {
         -1 => Err(io::Error::last_os_error()),

@@ -91,7 +91,8 @@ impl Text {
     }
 
     fn load(path: &Path, named: Option<Charset>) -> Result<Self> {
-        let failed = |error: io::Error| Error::io(error, "cannot read", path);
+        let failed =
+            |error: io::Error| Error::io(crate::os::explain(error, path), "cannot read", path);
         let mut file = fs::File::open(path).map_err(failed)?;
         let mut bytes = Vec::with_capacity(detect::HEAD);
         (&mut file).take(detect::HEAD as u64).read_to_end(&mut bytes).map_err(failed)?;
