@@ -9,7 +9,6 @@ use std::cell::Cell;
 use std::collections::VecDeque;
 use std::mem::ManuallyDrop;
 
-use super::list::Limits;
 use super::shared::Enrolled;
 use crate::sync::UnsafeCell;
 use crate::thread::{PerThread, Thread};
@@ -76,9 +75,13 @@ pub(super) unsafe fn after_write(me: &Thread, enrolled: Enrolled) {
         // SAFETY: it is kept until we let go. A list contains the panics of its destructors.
         unsafe {
             oldest.unlist();
-            oldest.visit(|list| list.visitor(me).nudge(Limits::NONE));
-            list(me, oldest);
+            oldest.visit(|list| list.visitor(me).tidy());
+            let is_held = list(me, oldest);
             oldest.let_go();
+            // Its neighbours in the round are likely to be held too.
+            if is_held {
+                break;
+            }
         }
     }
     VISITING.with(|visiting| visiting.set(false));

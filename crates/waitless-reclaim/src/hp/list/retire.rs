@@ -103,6 +103,14 @@ impl<'a, I: Item, X: Default> Writer<'a, I, X> {
         oldest.inspect(empty)
     }
 
+    /// Frees what it can of a list that this thread has stopped writing to. The thread's own writes keep
+    /// its scan fresh enough. Wait-free.
+    pub(in crate::hp) fn tidy(&self) {
+        if self.list.has_common_objects() && !nesting::is_inside(self.list.scopes()) {
+            self.list.settle(self.me, None, None, Limits::NONE);
+        }
+    }
+
     /// Does what a retirement would, for a thread that may go a long time without one. Wait-free.
     pub fn nudge(&self, limits: Limits) {
         let waiting = self.list.common.len() + self.lane.map_or(0, Lane::len);
