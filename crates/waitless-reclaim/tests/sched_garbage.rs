@@ -165,7 +165,7 @@ fn hazards_beyond_the_seats_own_come_and_go_beside_scans() {
 fn one_barrier_serves_every_batch_that_waits() {
     // Counting barriers needs the process to itself, which a scenario has.
     Scenario::new("shared barriers", || ())
-        .threads(2, |(), turn| turn.op("nothing", || _ = hp::waiting()))
+        .threads(2, |(), turn| turn.op("nothing", || drop(Hazard::new())))
         .bound(100)
         .strategies(&[waitless_testkit::Strategy::Random])
         .schedules(1)

@@ -47,7 +47,7 @@ pub fn reclaim() {
 }
 
 /// How many objects [`reclaim`] would look at. Wait-free, in one step for each box that has been
-/// written, and for each of its writers.
+/// written, and for each of its writers. A dropped box counts until its last writer has come back to it.
 pub fn waiting() -> usize {
     let mut waiting = 0;
     for_each_member(|member| waiting += member.list.waiting());
