@@ -4,7 +4,8 @@
 mod hp_support;
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Barrier, Mutex};
+use std::time::Duration;
 use std::{mem, thread};
 
 use hp_support::{BOTH, alone};
@@ -119,5 +120,60 @@ fn visits_go_on_after_guards_have_filled_the_round() {
         assert!(drops.live() < 300, "{} values are alive", drops.live());
         hp::reclaim();
         drops.assert_all_dropped();
+    });
+}
+
+/// A value whose destructor counts itself, and waits there if it is the first.
+struct Slow(Arc<(AtomicUsize, Barrier)>);
+
+impl Drop for Slow {
+    fn drop(&mut self) {
+        if self.0.0.fetch_add(1, Relaxed) == 0 {
+            (0..2).for_each(|_| _ = self.0.1.wait());
+        }
+    }
+}
+
+/// Another thread leaves `old` values in a box, and then does what `visits` it. The box is dropped while
+/// that thread is in the first destructor.
+fn drop_beside_a_slow_visitor(old: usize, visits: fn(&dyn Fn() -> bool)) {
+    let shared = Arc::new((AtomicUsize::new(0), Barrier::new(2)));
+    let (dropped, gate) = &*shared;
+    let current = Arc::new(AtomicBox::new(Slow(shared.clone())));
+    thread::scope(|scope| {
+        let (borrowed, shared) = (current.clone(), &shared);
+        scope.spawn(move || {
+            let store = |_| {
+                // A writer this slow keeps to the bin that it comes back to.
+                thread::sleep(Duration::from_micros(200));
+                (borrowed.load(), borrowed.store(Slow(shared.clone()))).0
+            };
+            drop((0..old).map(store).collect::<Vec<_>>());
+            drop(borrowed);
+            visits(&|| dropped.load(Relaxed) > 0);
+        });
+        gate.wait();
+        drop(current);
+        let begun = dropped.load(Relaxed);
+        gate.wait();
+        assert_eq!(begun, old + 1);
+    });
+    assert_eq!(dropped.load(Relaxed), old + 1);
+}
+
+#[test]
+fn a_box_drops_what_a_stalled_reclaim_has_not_begun_to() {
+    alone(BOTH, || drop_beside_a_slow_visitor(1000, |_| hp::reclaim()));
+}
+
+#[test]
+fn a_box_drops_what_a_stalled_writer_came_back_for() {
+    alone(BOTH, || {
+        drop_beside_a_slow_visitor(3, |has_come_back| {
+            while !has_come_back() {
+                let other = AtomicBox::new(String::new());
+                drop((other.load(), other.store(String::new())));
+            }
+        });
     });
 }

@@ -111,16 +111,19 @@ fn a_reader_is_safe_from_a_taker_and_from_a_borrowed_barrier() {
 
 #[test]
 fn a_box_is_dropped_beside_a_reclaim() {
-    model(3, || {
-        let drops = Drops::new();
-        let cell = AtomicBox::new(drops.track(0));
-        drop((cell.load(), cell.store(drops.track(1))));
-        drop(AtomicBox::new(0).swap(1));
-        let taker = thread::spawn(hp::reclaim);
-        drop(cell);
-        taker.join().unwrap();
-        drops.assert_all_dropped();
-    });
+    // With two old values, the taker lays them out for the box's drop.
+    for old in [1, 2] {
+        model(3, move || {
+            let drops = Drops::new();
+            let cell = AtomicBox::new(drops.track(0));
+            drop(Vec::from_iter((0..old).map(|_| (cell.load(), cell.store(drops.track(1))))));
+            drop(AtomicBox::new(0).swap(1));
+            let taker = thread::spawn(hp::reclaim);
+            drop(cell);
+            taker.join().unwrap();
+            drops.assert_all_dropped();
+        });
+    }
 }
 
 #[test]

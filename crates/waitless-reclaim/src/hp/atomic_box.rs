@@ -13,9 +13,9 @@ use super::{GuardedPtr, Hazard, Mapped};
 ///
 /// A reader gets a [`Guard`], which keeps that one value alive. A replaced value is dropped
 /// [by that store or a later one](super#when-a-value-is-dropped), by [`reclaim`](Self::reclaim), or
-/// at the latest with the box. The box's drop waits for nobody, so another thread that has
-/// already taken the value in hand can drop it a moment later: one that is in
-/// [`hp::reclaim`](super::reclaim), or is tidying up after its own write.
+/// at the latest with the box. The box's drop waits for nobody. So if it races a thread that is in
+/// [`hp::reclaim`](super::reclaim), or is tidying up after its own write, it leaves that thread the value
+/// whose destructor has begun there, and any that it is moving just then.
 ///
 /// # Progress
 ///

@@ -2,10 +2,10 @@
 
 use std::ptr::NonNull;
 
-use super::Retired;
 use super::list::{Kind, List};
 use super::reminder::Reminder;
 use super::roster::{Gate, Roster};
+use super::{Retired, hand};
 use crate::sync::{AtomicBool, AtomicUsize, Ordering};
 use crate::thread::Thread;
 
@@ -32,7 +32,7 @@ pub(super) struct Member {
     /// ORDERING: a hint. A box that is missed waits for its next write.
     is_listed: AtomicBool,
     /// The threads that are at work on the list without borrowing its box. The box's drop misses what
-    /// they have in hand, and a round may keep the list for ever. So the last of them empties it.
+    /// they are moving just then, and a round may keep the list for ever. So the last of them empties it.
     ///
     /// ORDERING: each AcqRel pairs with the others, so the box's readers and every other visit precede
     /// that.
@@ -151,7 +151,7 @@ impl Enrolled {
         unsafe { BOXES.leave(self.0, free_list) };
     }
 
-    /// Frees the list and its objects. A concurrent [`reclaim`](super::reclaim) or visit frees those that it has taken.
+    /// Frees the list and its objects, but for those that a visitor has begun to drop, or is moving just then.
     ///
     /// # Safety
     ///
@@ -163,6 +163,10 @@ impl Enrolled {
             let member = self.member();
             // ORDERING: see `visitors`. We count as one, so that the last has the list to itself.
             let is_visited = member.visitors.fetch_add(ONE | ENDED, Ordering::AcqRel) != 0;
+            if is_visited {
+                // These come first, since a visitor moves those that are held from its hand to the list.
+                hand::forfeit(&member.list);
+            }
             member.list.abandon();
             if is_visited {
                 member.depart();

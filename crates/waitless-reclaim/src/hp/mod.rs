@@ -40,6 +40,7 @@ mod element;
 mod enrolled;
 mod garbage;
 mod guarded_ptr;
+mod hand;
 mod hazard;
 mod hold;
 mod list;

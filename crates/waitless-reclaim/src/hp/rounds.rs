@@ -10,6 +10,7 @@ use std::collections::VecDeque;
 use std::mem::ManuallyDrop;
 
 use super::enrolled::Enrolled;
+use super::hand;
 use crate::sync::UnsafeCell;
 use crate::thread::{PerThread, Thread};
 
@@ -75,7 +76,7 @@ pub(super) unsafe fn after_write(me: &Thread, enrolled: Enrolled) {
         // SAFETY: it is kept until we let go. A list contains the panics of its destructors.
         unsafe {
             oldest.unlist();
-            oldest.visit(|list| list.visitor(me).tidy());
+            oldest.visit(|list| list.visitor(me).tidy(hand::deal));
             let is_held = list(me, oldest);
             oldest.let_go();
             // Its neighbours in the round are likely to be held too.

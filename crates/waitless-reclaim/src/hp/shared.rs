@@ -4,8 +4,8 @@ use std::mem::ManuallyDrop;
 
 use super::enrolled::for_each_member;
 use super::list::nesting::Scope;
-use super::list::{Kind, Limits, List, Swept, sweep_until_done};
-use super::{Retired, rounds};
+use super::list::{Kind, Limits, List, Swept, in_order, sweep_until_done};
+use super::{Retired, hand, rounds};
 use crate::thread::Thread;
 
 crate::global! {
@@ -36,8 +36,8 @@ pub unsafe fn retire(object: Retired) {
 pub fn reclaim() {
     sweep_until_done([Scope::Shared; 2], |me, reach| {
         let mut swept = Swept::default();
-        for_each_member(|member| member.visit(|list| swept += list.sweep(me, reach)));
-        swept += list().sweep(me, reach);
+        for_each_member(|member| member.visit(|list| swept += list.sweep(me, reach, hand::deal)));
+        swept += list().sweep(me, reach, in_order);
         swept
     });
     Thread::with(rounds::prune);

@@ -195,18 +195,18 @@ impl<I: Item> Bin<I> {
         self.ring.stamp();
     }
 
-    /// Takes out every object, at the cost of a barrier if some need one, and gives the barrier to
-    /// judge them by. Those stay that the kernel refuses a barrier for.
-    pub(super) fn empty(&mut self) -> (Vec<I>, u64) {
+    /// Moves every object to `objects`, at the cost of a barrier if some need one, and gives the barrier
+    /// to judge them by. Those stay that the kernel refuses a barrier for.
+    pub(super) fn empty_into(&mut self, objects: &mut Vec<I>) -> u64 {
         self.ring.stamp();
         if self.ring.unfenced() > 0 {
             self.ring.fence();
         }
         self.ring.promote();
-        let mut objects = mem::take(&mut self.pile).objects;
+        objects.extend(mem::take(&mut self.pile).objects);
         objects.extend(std::iter::from_fn(|| self.ring.pop_ready()));
         self.due = 0;
-        (objects, self.barrier())
+        self.barrier()
     }
 
     /// Takes over the objects of `other`, and its share of the limit.

@@ -25,7 +25,7 @@ pub use self::lane::Lane;
 use self::nesting::Scope;
 pub use self::pace::Limits;
 use self::quota::Quota;
-pub(super) use self::sweep::{Swept, sweep_until_done};
+pub(super) use self::sweep::{Swept, in_order, sweep_until_done};
 use super::scan;
 use crate::thread::{PerThread, Thread};
 
@@ -61,6 +61,10 @@ pub unsafe trait Item: Sized {
     /// Nothing may protect it, unless `last_chance` says that its structure is being dropped.
     unsafe fn free(self, last_chance: bool) -> Option<Self>;
 }
+
+/// Passes some objects of a list, one by one, to the function that frees them. A thread that does not borrow
+/// the list's structure must leave the rest [within reach](super::hand) of its drop.
+pub(super) type Deal<I, X> = fn(&List<I, X>, Vec<I>, &mut dyn FnMut(I));
 
 /// Whether nothing keeps an object that barrier number `barrier` has followed.
 #[inline(always)]

@@ -5,7 +5,8 @@ use std::cell::Cell;
 use super::bin::{Bin, Rules, Turn};
 use super::lane::Boxed;
 use super::nesting::{self, Emptying, Frame};
-use super::{Item, Lane, Limits, List, Writer};
+use super::pile::Doomed;
+use super::{Deal, Item, Lane, Limits, List, Writer};
 use crate::hp::scan;
 use crate::sync;
 use crate::thread::Thread;
@@ -126,10 +127,22 @@ impl<'a, I: Item, X: Default> Writer<'a, I, X> {
 
     /// Frees what it can of a list that this thread has stopped writing to. The thread's own writes keep
     /// its scan fresh enough. Wait-free.
-    pub(in crate::hp) fn tidy(&self) {
-        if self.list.has_common_objects() && !nesting::is_inside(self.list.scopes()) {
-            self.list.settle(self.me, None, None, Limits::NONE);
+    pub(in crate::hp) fn tidy(&self, deal: Deal<I, X>) {
+        let Self { list, me, .. } = *self;
+        if !list.has_common_objects() || nesting::is_inside(list.scopes()) {
+            return;
         }
+        Frame::run(list.scopes()[0], |frame| {
+            loop {
+                let (doomed, barrier, _) = list.turn(me, None, None, Limits::NONE);
+                deal(list, Vec::from_iter(doomed), &mut |object| {
+                    _ = list.free(me, object, barrier)
+                });
+                if !frame.pay_one() {
+                    break;
+                }
+            }
+        });
     }
 
     /// Does what a retirement would, for a thread that may go a long time without one. Wait-free.
@@ -210,6 +223,7 @@ impl<I: Item, X: Default> List<I, X> {
         });
     }
 
+    /// Takes a [`turn`](Self::turn), and frees what that gives. It says whether `object` is overdue.
     fn checkpoint(
         &self,
         me: &Thread,
@@ -217,6 +231,25 @@ impl<I: Item, X: Default> List<I, X> {
         stamp: Option<u64>,
         limits: Limits,
     ) -> bool {
+        let (doomed, barrier, mut due) = self.turn(me, object, stamp, limits);
+        for object in doomed {
+            let start = object.extent().0;
+            if self.free(me, object, barrier) {
+                due.take_if(|new| *new == start);
+            }
+        }
+        due.is_some()
+    }
+
+    /// Adds `object`, and sets the bin's length. It gives the objects to free, the barrier that they were
+    /// judged by, and the address of `object` if that is due at once.
+    fn turn(
+        &self,
+        me: &Thread,
+        object: Option<I>,
+        stamp: Option<u64>,
+        limits: Limits,
+    ) -> (Doomed<I>, u64, Option<usize>) {
         let (now, (last, hurried, last_stamp)) = (sync::now(), LAST.with(Cell::get));
         // Objects with one stamp share a barrier anyway, so they count as one write.
         let step = u8::from(stamp.is_none() || stamp != last_stamp);
@@ -225,7 +258,7 @@ impl<I: Item, X: Default> List<I, X> {
             && hurried > 8
             && !self.quota.is_limited()
             && !object.as_ref().is_some_and(I::is_urgent);
-        let mut waits = object.as_ref().filter(|_| !patient).map(|object| object.extent().0);
+        let waits = object.as_ref().filter(|_| !patient).map(|object| object.extent().0);
         let (Turn { doomed, now, .. }, barrier, keeps_nothing) = self.with_bin(me, |bin| {
             match (object, stamp) {
                 (Some(object), Some(stamp)) => bin.add_stamped(object, stamp),
@@ -240,13 +273,7 @@ impl<I: Item, X: Default> List<I, X> {
             (turn, bin.barrier(), bin.keeps_nothing())
         });
         LAST.with(|last| last.set((now, hurried, stamp)));
-        for object in doomed {
-            let start = object.extent().0;
-            if self.free(me, object, barrier) {
-                waits.take_if(|new| *new == start);
-            }
-        }
-        keeps_nothing && waits.is_some()
+        (doomed, barrier, waits.filter(|_| keeps_nothing))
     }
 
     /// Takes over the objects of one thread that has exited, if the next few lanes have one.

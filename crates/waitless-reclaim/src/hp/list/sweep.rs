@@ -5,7 +5,7 @@ use std::ptr;
 
 use super::lane::Boxed;
 use super::nesting::{self, Frame, Scope};
-use super::{Item, List, is_free};
+use super::{Deal, Item, List, is_free};
 use crate::hp::scan;
 use crate::sync::barrier;
 use crate::thread::Thread;
@@ -54,10 +54,19 @@ pub(in crate::hp) fn sweep_until_done(scopes: [Scope; 2], sweep: impl Fn(&Thread
     });
 }
 
+/// The [`Deal`] of a thread that borrows the structure.
+pub(in crate::hp) fn in_order<I: Item, X>(
+    _: &List<I, X>,
+    objects: Vec<I>,
+    free: &mut dyn FnMut(I),
+) {
+    objects.into_iter().for_each(free);
+}
+
 impl<I: Item, X: Default> List<I, X> {
     /// Frees every object that nothing protects. See [`Garbage::reclaim`](crate::hp::Garbage::reclaim).
     pub fn reclaim(&self) {
-        sweep_until_done(self.scopes(), |me, reach| self.sweep(me, reach));
+        sweep_until_done(self.scopes(), |me, reach| self.sweep(me, reach, in_order));
     }
 
     /// Frees every object, protected or not, but for those that a concurrent sweep has taken.
@@ -94,7 +103,7 @@ impl<I: Item, X: Default> List<I, X> {
     }
 
     /// Frees what it can of the objects within `reach`, and moves the rest to the caller's lane.
-    pub(in crate::hp) fn sweep(&self, me: &Thread, reach: Reach) -> Swept {
+    pub(in crate::hp) fn sweep(&self, me: &Thread, reach: Reach, deal: Deal<I, X>) -> Swept {
         let mut bins = match reach {
             Reach::Everybody => self.seize(Some(me)),
             Reach::Own => {
@@ -104,21 +113,22 @@ impl<I: Item, X: Default> List<I, X> {
         };
         // With every bin stamped first, the first barrier that one of them needs serves them all.
         bins.iter_mut().for_each(|bin| bin.with(|bin| bin.stamp()));
-        let mut swept = Swept::default();
-        for mut bin in bins {
-            let (objects, barrier) = bin.with(|bin| bin.empty());
-            for object in objects {
-                match Self::free_whole(object, barrier) {
-                    Some(stays) => bin.with(|bin| bin.keep(stays, barrier)),
-                    None => swept.freed_some = true,
-                }
-            }
+        let (mut swept, mut objects, mut barrier) = (Swept::default(), Vec::new(), 0);
+        for bin in &mut bins {
+            barrier = barrier.max(bin.with(|bin| bin.empty_into(&mut objects)));
             if bin.with(|bin| bin.len()) > 0 {
                 swept.left_some = true;
                 self.with_lane(me, None, |own| bin.with(|left| own.absorb(left)));
             }
-            bin.with(|bin| bin.resign(&self.quota));
         }
+        deal(self, objects, &mut |object| match Self::free_whole(object, barrier) {
+            Some(stays) => {
+                swept.left_some = true;
+                self.with_lane(me, None, |own| own.keep(stays, barrier));
+            }
+            None => swept.freed_some = true,
+        });
+        bins.iter_mut().for_each(|bin| bin.with(|bin| bin.resign(&self.quota)));
         swept
     }
 
