@@ -14,7 +14,7 @@ const KEYS: u64 = 1_000;
 /// How many times a row goes over the keys.
 const PASSES: u64 = 20;
 /// A row is the mean of this many maps, since each has a seed of its own.
-const MAPS: usize = 8;
+const MAPS: usize = 32;
 
 /// Callgrind counts only what runs inside the function of this name.
 #[inline(never)]

@@ -58,8 +58,8 @@ impl Operation for Load {
 ///
 /// A replaced value is dropped exactly once, after its guards are gone: by
 /// [that write or a later one](waitless_reclaim::hp#when-a-value-is-dropped), by
-/// [`reclaim`](Self::reclaim), or at the latest with the cell. Only another thread that has already taken
-/// it in hand can drop it a moment later.
+/// [`reclaim`](Self::reclaim), or at the latest with the cell. That drop waits for nobody, and so
+/// has the one exception that an [`AtomicBox`](waitless_reclaim::hp::AtomicBox) has.
 ///
 /// # Cycles
 ///

@@ -73,9 +73,10 @@ use crate::line_table::{Held, RawMap, ShortHash};
 #[doc = include_str!("misuse.md")]
 #[repr(C)]
 pub struct HashMap<K, V, S = RandomState> {
-    // First, so that it shares a cache line with the root.
-    hasher: S,
+    // First, so that one register holds the address of both.
     raw: RawMap<K, V>,
+    // Next to the root, so that they share a cache line.
+    hasher: S,
 }
 
 impl<K, V, S> HashMap<K, V, S> {
@@ -188,7 +189,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
     /// Sets the entry of `key`, and returns the one that it replaces. Wait-free.
     #[inline]
     pub fn insert(&self, key: K, value: V) -> Option<Ref<'_, K, V>> {
-        self.raw.insert(self.hash(&key), key, value).map(|old| self.old(old))
+        self.raw.insert(self.hash(&key), key, value).map(Ref::lent)
     }
 
     /// Adds an entry if `key` is absent, and returns it. Wait-free.
@@ -265,8 +266,7 @@ impl<K: Hash + Eq, V, S: BuildHasher> HashMap<K, V, S> {
     /// Removes the entry of `key`, whoever holds it, and returns it. Wait-free.
     #[inline]
     pub fn remove<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<Ref<'_, K, V>> {
-        let removed = self.raw.remove(self.hash(key), move |other| key.equivalent(other));
-        removed.map(|old| self.old(old))
+        self.raw.remove(self.hash(key), move |other| key.equivalent(other)).map(Ref::lent)
     }
 
     /// Where `key` lives at present, for diagnosis. Lock-free.

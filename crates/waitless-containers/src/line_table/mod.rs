@@ -45,30 +45,35 @@ pub(crate) struct Author<'a, K, V> {
     list: Writer<'a, Entry<K, V>, Tally>,
 }
 
+impl<'a, K, V> Author<'a, K, V> {
+    #[inline(always)]
+    fn tally(&self) -> &'a Tally {
+        self.list.extra()
+    }
+}
+
 /// The fields keep their order: announcing writes `requests`, so that lies far from what lookups read.
 #[repr(C)]
 pub(crate) struct RawMap<K, V> {
-    /// The oldest table that is still in use, or null before the first insertion.
-    root: AtomicPtr<Table>,
-    /// Makes each map order its keys differently, even under one hasher. Without it, copying one map
-    /// into another would pile the first keys into one line.
-    seed: u64,
+    requests: Announcements<Self>,
+    /// How many operations have posted a notice; see [`keyed::access`].
+    notices: AtomicUsize,
+    /// Its highest bit is the number of lines that the map keeps, however empty it is.
+    reserved: AtomicUsize,
+    census: AtomicPtr<Census>,
+    /// See [`entries::garbage`] for these three.
+    rare: Rare,
+    groups: List<Retired>,
+    entries: List<Entry<K, V>, Tally>,
     /// A table grows by this many bits.
     rate: u8,
     /// The hard limit that `entries` was made with, or `u32::MAX`, which no map could reach.
     garbage_limit: u32,
-    /// See [`entries::garbage`] for these three.
-    entries: List<Entry<K, V>, Tally>,
-    groups: List<Retired>,
-    rare: Rare,
-    /// At least how many tallies have been used. Each is counted before it changes.
-    writers: AtomicUsize,
-    census: AtomicPtr<Census>,
-    /// Its highest bit is the number of lines that the map keeps, however empty it is.
-    reserved: AtomicUsize,
-    /// How many operations have posted a notice; see [`keyed::access`].
-    notices: AtomicUsize,
-    requests: Announcements<Self>,
+    /// Makes each map order its keys differently, even under one hasher. Without it, copying one map
+    /// into another would pile the first keys into one line.
+    seed: u64,
+    /// The oldest table that is still in use, or null before the first insertion.
+    root: AtomicPtr<Table>,
     /// Owned, and invariant: a shared map takes keys and values in.
     owns: PhantomData<std::cell::UnsafeCell<(K, V)>>,
 }
@@ -107,7 +112,6 @@ impl<K, V> RawMap<K, V> {
             entries: List::new(garbage_limit),
             groups: List::new(usize::MAX),
             rare: Rare::default(),
-            writers: AtomicUsize::new(0),
             census: AtomicPtr::default(),
             owns: PhantomData,
         })

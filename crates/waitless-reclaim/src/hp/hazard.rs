@@ -5,6 +5,7 @@ use std::ptr::{self, NonNull};
 use super::hold::Hold;
 use super::slots::{Claim, IDLE};
 use crate::sync::{AtomicPtr, AtomicU64, Ordering, barrier};
+use crate::thread::Thread;
 
 /// A hazard slot, which keeps one retired object from being freed.
 ///
@@ -52,11 +53,7 @@ impl Hazard {
     /// A slot that has published `address`.
     #[inline(always)]
     pub fn publishing<T>(address: NonNull<T>) -> Self {
-        let slot = Claim::take(address.cast());
-        // ORDERING: pairs with the heavy barrier before each scan. Either the scan sees the address,
-        // or the caller's next load sees that the object was unlinked.
-        barrier::light();
-        Self { slot }
+        Self::published(Claim::take(address.cast()))
     }
 
     /// [`publishing`](Self::publishing) and [`new`](Self::new) for little more than the price of
@@ -64,31 +61,30 @@ impl Hazard {
     #[inline(always)]
     pub fn publishing_with_spare<T>(address: NonNull<T>) -> (Self, Self) {
         let (slot, spare) = Claim::take_pair(address.cast());
-        // ORDERING: as in `publishing`.
-        barrier::light();
-        (Self { slot }, Self { slot: spare })
+        (Self::published(slot), Self { slot: spare })
     }
 
-    /// [`publishing_with_spare`](Self::publishing_with_spare), unless that would take a search.
+    /// [`publishing`](Self::publishing), unless that would take a search.
     #[doc(hidden)]
     #[inline(always)]
-    pub fn try_publishing_with_spare<T>(address: NonNull<T>) -> Option<(Self, Self)> {
-        let (slot, spare) = Claim::try_take_pair(address.cast())?;
-        // ORDERING: as in `publishing`.
-        barrier::light();
-        Some((Self { slot }, Self { slot: spare }))
+    pub fn try_lasting<T>(me: &Thread, address: NonNull<T>) -> Option<Self> {
+        Claim::try_lasting(me.hazard_slots(), address.cast()).map(Self::published)
     }
 
-    /// Tells the compiler that what is done with this slot takes single stores.
-    ///
-    /// # Safety
-    ///
-    /// It must have come from [`try_publishing_with_spare`](Self::try_publishing_with_spare).
+    /// The same, for a hazard that ends with its operation. Those that one holds together differ in `number`,
+    /// which counts from zero.
     #[doc(hidden)]
     #[inline(always)]
-    pub unsafe fn assume_quick(&self) {
-        // SAFETY: the caller's promise.
-        unsafe { self.slot.assume_own() };
+    pub fn try_brief<T>(me: &Thread, number: usize, address: NonNull<T>) -> Option<Self> {
+        Claim::try_brief(me.hazard_slots(), number, address.cast()).map(Self::published)
+    }
+
+    #[inline(always)]
+    fn published(slot: Claim) -> Self {
+        // ORDERING: pairs with the heavy barrier before each scan. Either the scan sees the address,
+        // or the caller's next load sees that the object was unlinked.
+        barrier::light();
+        Self { slot }
     }
 
     /// Publishes `address`, in place of the last one.
@@ -96,7 +92,7 @@ impl Hazard {
     pub fn publish<T>(&mut self, address: NonNull<T>) {
         // SAFETY: it is a slot.
         unsafe { self.slot.fill(address.cast()) };
-        // ORDERING: as in `publishing`.
+        // ORDERING: as in `published`.
         barrier::light();
     }
 
@@ -136,6 +132,13 @@ impl Hazard {
     pub unsafe fn into_hold(self, count: &AtomicU64, has_room: fn(u64) -> bool) -> Hold {
         // SAFETY: the caller's promise.
         Hold::new(unsafe { self.slot.into_count(count, has_room) })
+    }
+
+    /// The same protection, for a guard, in the same slot.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn keep(self) -> Hold {
+        Hold::new(self.slot)
     }
 
     /// Gives up the slot and `protected`, which it holds, as one word that an atomic can carry to

@@ -42,30 +42,39 @@ pub(super) fn protects(barrier: u64, start: usize, size: usize) -> bool {
     with_judge(barrier, |judge| judge.protects(start, size))
 }
 
-/// Answers [`protects`] for any number of objects that one barrier has followed.
+/// Answers [`protects`] for any number of objects that one barrier has followed. It is quick only
+/// after [`prepare`].
 #[derive(Clone, Copy)]
 pub(super) struct Judge<'a> {
     filter: &'a Filter,
     barrier: u64,
+    /// Whether the filter had followed that barrier when this was made.
+    is_current: bool,
 }
 
 impl Judge<'_> {
     #[inline(always)]
     pub(super) fn protects(self, start: usize, size: usize) -> bool {
-        let Self { filter, barrier } = self;
-        let clear = size <= GRAIN && filter.after.get() >= barrier && !filter.at(start).get();
-        !clear && search(barrier, start, size.max(1))
+        let Self { filter, barrier, is_current } = self;
+        let clear = size <= GRAIN && is_current && !filter.at(start).get();
+        if clear {
+            return false;
+        }
+        std::hint::cold_path();
+        search(barrier, start, size.max(1))
     }
 }
 
 #[inline(always)]
 pub(super) fn with_judge<R>(barrier: u64, work: impl FnOnce(Judge<'_>) -> R) -> R {
-    FILTER.with(|filter| work(Judge { filter, barrier }))
+    FILTER.with(|filter| work(Judge { filter, barrier, is_current: filter.after.get() >= barrier }))
 }
 
 /// Copies the slots now, unless the copy already follows barrier number `barrier`.
 pub(super) fn prepare(barrier: u64) {
-    search(barrier, 0, 1);
+    if FILTER.with(|filter| filter.after.get()) < barrier {
+        search(barrier, 0, 1);
+    }
 }
 
 #[inline(never)]

@@ -66,49 +66,42 @@ impl Claim {
     /// A slot for the caller alone, filled with `address`.
     #[inline(always)]
     pub(super) fn take(address: NonNull<()>) -> Self {
-        match thread::own_hazard_slots().and_then(first_free) {
-            Some(slot) => Self::own(slot, address),
-            None => Self::take_any(address),
-        }
+        let lasting = thread::own_hazard_slots().and_then(|it| Self::try_lasting(it, address));
+        lasting.unwrap_or_else(|| Self::take_any(address))
     }
 
-    /// Two of the seat's own slots, filled with `address` and with `IDLE`. The first is one that
-    /// `take` leaves for last.
+    /// One of the seat's `slots` that a guard may keep, filled with `address`.
     #[inline(always)]
-    pub(super) fn try_take_pair(address: NonNull<()>) -> Option<(Self, Self)> {
-        let slots @ [.., last] = thread::own_hazard_slots()?;
-        let first = if is_free(last) { first_free(slots)? } else { return None };
-        Some((Self::own(last, address), Self::own(first, IDLE)))
+    pub(super) fn try_lasting(slots: &'static HazardSlots, address: NonNull<()>) -> Option<Self> {
+        first_free(slots).map(|slot| Self::own(slot, address))
     }
 
-    /// [`try_take_pair`](Self::try_take_pair), or else any two.
+    /// The seat's slot that is so many from the end, filled with `address`. `take` leaves those for last.
+    #[inline(always)]
+    pub(super) fn try_brief(
+        slots: &'static HazardSlots,
+        from_end: usize,
+        address: NonNull<()>,
+    ) -> Option<Self> {
+        let slot = slots.iter().rev().nth(from_end).filter(|slot| is_free(slot))?;
+        Some(Self::own(slot, address))
+    }
+
+    /// Two slots, filled with `address` and with `IDLE`. The first is brief, if it can be.
     #[inline(always)]
     pub(super) fn take_pair(address: NonNull<()>) -> (Self, Self) {
-        Self::try_take_pair(address).unwrap_or_else(|| {
-            std::hint::cold_path();
-            let spare = Self::take_any(IDLE);
-            (Self::take_any(address), spare)
-        })
+        let spare = Self::take(IDLE);
+        let brief = thread::own_hazard_slots().and_then(|slots| Self::try_brief(slots, 0, address));
+        (brief.unwrap_or_else(|| Self::take_any(address)), spare)
     }
 
     #[inline(always)]
     fn own(slot: &'static Slot, address: NonNull<()>) -> Self {
         fill(slot, address);
         let claim = Self(NonNull::from(slot));
-        // SAFETY: a slot is aligned.
-        unsafe { claim.assume_own() };
+        // SAFETY: a slot is aligned. Saying so lets the compiler drop the later tests of the kind.
+        unsafe { std::hint::assert_unchecked(claim.kind() == 0) };
         claim
-    }
-
-    /// Lets the compiler drop the later tests of the kind.
-    ///
-    /// # Safety
-    ///
-    /// This must have come from `own`.
-    #[inline(always)]
-    pub(super) unsafe fn assume_own(&self) {
-        // SAFETY: the caller's promise.
-        unsafe { std::hint::assert_unchecked(self.kind() == 0) };
     }
 
     #[cold]

@@ -242,19 +242,21 @@ impl<T> PerThread<T> {
 
     #[inline(always)]
     fn at(&self, key: Key) -> Option<&T> {
-        let (mut links, mut digits) = (&self.root, key);
-        loop {
-            // ORDERING: Acquire pairs with the Release in `create`.
-            let link = NonNull::new(links[digits.digit(0)].load(Ordering::Acquire))?;
-            // SAFETY: as in `Found::at`, with the likely case first.
-            unsafe {
-                match link.read() {
-                    found if found == key => return Some(&link.cast::<Entry<T>>().as_ref().value),
-                    Key::FORK => links = &link.cast::<Fork>().as_ref().links,
-                    _ => return None,
+        // ORDERING: each Acquire pairs with the Release in `create`.
+        let mut link = NonNull::new(self.root[key.digit(0)].load(Ordering::Acquire))?;
+        // SAFETY: as in `Found::at`, with the likely case first.
+        unsafe {
+            if link.read() != key {
+                std::hint::cold_path();
+                let mut digits = key;
+                while link.read() == Key::FORK {
+                    digits.0 <<= 2;
+                    let links = &link.cast::<Fork>().as_ref().links;
+                    link = NonNull::new(links[digits.digit(0)].load(Ordering::Acquire))?;
                 }
+                (link.read() == key).then_some(())?;
             }
-            digits.0 <<= 2;
+            Some(&link.cast::<Entry<T>>().as_ref().value)
         }
     }
 

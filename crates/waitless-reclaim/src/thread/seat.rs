@@ -184,6 +184,23 @@ impl Thread {
         work(&Self { seat, borrowed, stays_here: PhantomData })
     }
 
+    /// The calling thread's seat, if it has one now.
+    ///
+    /// # Safety
+    ///
+    /// The result must be dropped before the caller returns, since the thread may then leave the seat.
+    #[inline(always)]
+    pub unsafe fn current() -> Option<Self> {
+        CURRENT.with(Cell::get).map(|seat| Self { seat, borrowed: false, stays_here: PhantomData })
+    }
+
+    /// Runs `work` on a copy of this. Only the copy need be in memory, if `work` is seldom called.
+    #[inline(always)]
+    pub(crate) fn aside<R>(&self, work: impl FnOnce(&Self) -> R) -> R {
+        std::hint::cold_path();
+        work(&Self { seat: self.seat, borrowed: false, stays_here: PhantomData })
+    }
+
     #[cold]
     fn register() -> (&'static Seat, bool) {
         let seat = Seat::take();
@@ -211,6 +228,7 @@ impl Thread {
         Some(work(&Visit(Self { seat, borrowed: false, stays_here: PhantomData }).0))
     }
 
+    #[inline(always)]
     pub(crate) fn hazard_slots(&self) -> &'static HazardSlots {
         &self.seat.hazards
     }

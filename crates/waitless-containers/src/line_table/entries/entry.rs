@@ -91,6 +91,17 @@ impl<K, V> Entry<K, V> {
         unsafe { (*self.owner()).key.get() }
     }
 
+    /// Both from the key's owner, which takes one address and not two.
+    #[inline(always)]
+    pub(crate) unsafe fn hash_and_key<'a>(self) -> (ShortHash, &'a K) {
+        // ORDERING: these bits do not change while anything has the key.
+        // SAFETY: as in `key`.
+        unsafe {
+            let owner = self.owner();
+            (ShortHash::from_top((*owner).state.load(Ordering::Relaxed)), (*owner).key.get())
+        }
+    }
+
     #[inline(always)]
     pub(crate) unsafe fn value<'a>(self) -> &'a Slot<V> {
         // SAFETY: see the type.

@@ -1,5 +1,6 @@
 //! Entries that no other thread has seen.
 
+use std::marker::PhantomData;
 use std::mem::{self, ManuallyDrop};
 use std::ptr::NonNull;
 
@@ -11,13 +12,18 @@ use crate::line_table::layout::word::Word;
 use crate::pairs::drop_pairs;
 
 /// An entry with a key of its own that no other thread has seen. It is one word, so that it can live
-/// in a register: the lowest bit says that it has no value yet.
-pub(crate) struct Fresh<K, V>(NonNull<Full<K, V>>);
+/// in a register: the one that will be linked, but frozen while it has no value.
+pub(crate) struct Fresh<K, V>(NonNull<u8>, PhantomData<NonNull<Full<K, V>>>);
 
 impl<K, V> Fresh<K, V> {
     #[inline(always)]
     fn of(entry: NonNull<Full<K, V>>, has_value: bool) -> Self {
-        Self(entry.map_addr(|address| address | usize::from(!has_value)))
+        let word = Word::entry(entry, false);
+        // SAFETY: it is an entry. Saying that it is not frozen spares `entry` the thawing.
+        unsafe {
+            std::hint::assert_unchecked(!word.is_frozen());
+            Self(if has_value { word } else { word.frozen() }.non_null_unchecked(), PhantomData)
+        }
     }
 
     #[inline(always)]
@@ -55,19 +61,19 @@ impl<K, V> Fresh<K, V> {
 
     #[inline(always)]
     fn full(&self) -> NonNull<Full<K, V>> {
-        // SAFETY: the bit was added to an aligned pointer.
-        unsafe { NonNull::new_unchecked(self.0.as_ptr().map_addr(|address| address & !7)) }
+        // SAFETY: the tag was added to a pointer that is not null.
+        unsafe { NonNull::new_unchecked(Word::of(self.0).pointer()) }
     }
 
     #[inline(always)]
     pub(crate) fn entry(&self) -> Entry<K, V> {
-        Entry::new(Word::entry(self.full(), false))
+        Entry::new(Word::of(self.0).thawed())
     }
 
     /// Replaces the value.
     #[inline]
     pub(crate) fn set(&mut self, value: Option<V>) -> Option<V> {
-        let (full, had_value) = (self.full(), self.full() == self.0);
+        let (full, had_value) = (self.full(), !Word::of(self.0).is_frozen());
         mem::forget(mem::replace(self, Self::of(full, value.is_some())));
         // SAFETY: we own it, and the bit tracks the slot.
         unsafe {
@@ -86,8 +92,8 @@ impl<K, V> Fresh<K, V> {
 
     /// By value, so that the word itself can stay in a register.
     #[inline(never)]
-    fn discard(word: NonNull<Full<K, V>>) {
-        let mut this = ManuallyDrop::new(Self(word));
+    fn discard(word: NonNull<u8>) {
+        let mut this = ManuallyDrop::new(Self(word, PhantomData));
         let value = this.set(None);
         // SAFETY: we own it, and its value is out.
         drop_pairs([(unsafe { this.entry().release() }, value)]);

@@ -43,6 +43,7 @@ waitless_reclaim::local! {
 pub(crate) struct Rare(AtomicPtr<List<Retired>>);
 
 impl Rare {
+    #[inline]
     pub(crate) fn get(&self) -> Option<&List<Retired>> {
         // ORDERING: Acquire pairs with the Release in `memory::install`.
         // SAFETY: it lasts as long as we do.
@@ -86,7 +87,7 @@ impl<K, V> RawMap<K, V> {
             return unsafe { Fresh::reusing(old, hash, key, value) };
         }
         // The allocator takes about as long as the line does to arrive.
-        self.prefetch_line(hash);
+        self.prefetch_line(author.me, hash);
         Fresh::new(hash, key, value)
     }
 
@@ -94,8 +95,13 @@ impl<K, V> RawMap<K, V> {
     pub(crate) fn as_author<R>(&self, work: impl FnOnce(&Author<'_, K, V>) -> R) -> R {
         Thread::with(
             #[inline(always)]
-            |me| work(&Author { me, list: self.entries.writer(me) }),
+            |me| work(&self.author(me)),
         )
+    }
+
+    #[inline(always)]
+    pub(crate) fn author<'a>(&'a self, me: &'a Thread) -> Author<'a, K, V> {
+        Author { me, list: self.entries.writer(me) }
     }
 
     /// A larger map may keep more, and so needs fewer barriers.
@@ -128,7 +134,13 @@ impl<K, V> RawMap<K, V> {
     /// of the loan frees it.
     #[inline(always)]
     pub(crate) fn lend_old(&self, old: Held<K, V>) -> Lent<K, V> {
-        let (start, old) = (old.entry.extent().0, old.lend());
+        self.remind(old.lend())
+    }
+
+    /// [`lend_old`](Self::lend_old), for an entry that has been lent.
+    #[inline(always)]
+    pub(crate) fn remind(&self, old: Lent<K, V>) -> Lent<K, V> {
+        let start = old.entry().extent().0;
         if Self::IS_MISSED && OVERDUE.with(Cell::get) == start {
             std::hint::cold_path();
             OVERDUE.with(|overdue| overdue.set(0));

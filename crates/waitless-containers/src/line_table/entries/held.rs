@@ -76,13 +76,27 @@ impl<K, V> Held<K, V> {
         unsafe { self.entry.hash() }
     }
 
+    /// Whether it has `hash`, and a key that `is_it`.
+    #[inline(always)]
+    pub(crate) fn is(&self, hash: ShortHash, is_it: impl FnOnce(&K) -> bool) -> bool {
+        // SAFETY: the hazard protects it.
+        let (found, key) = unsafe { self.entry.hash_and_key() };
+        found == hash && is_it(key)
+    }
+
     /// The entry in the form that a user may keep any number of.
     #[inline(always)]
     pub(crate) fn lend(self) -> Lent<K, V> {
         let has_room = |state| state & (CROWDED | COUNTS) < COUNTS - RESERVED;
         // SAFETY: the hazard protects it, and `is_counted` looks at these bits.
         let hold = unsafe { self.hazard.into_hold(self.entry.state(), has_room) };
-        Lent { word: self.entry.0.non_null(), hold, lends: PhantomData }
+        Lent::new(self.entry, hold)
+    }
+
+    /// [`lend`](Self::lend), for a hazard that is known to be [lasting](Hazard::try_lasting).
+    #[inline(always)]
+    pub(crate) fn lend_lasting(self) -> Lent<K, V> {
+        Lent::new(self.entry, self.hazard.keep())
     }
 
     /// A count that outlasts the hazard. A reclaimer reads hazards first, so it sees one or the other.
@@ -115,7 +129,13 @@ pub(crate) struct Lent<K, V> {
 
 impl<K, V> Lent<K, V> {
     #[inline(always)]
-    fn entry(&self) -> Entry<K, V> {
+    fn new(held: Entry<K, V>, hold: Hold) -> Self {
+        // SAFETY: it is from a `Held`, and so is an entry.
+        Self { word: unsafe { held.0.non_null_unchecked() }, hold, lends: PhantomData }
+    }
+
+    #[inline(always)]
+    pub(super) fn entry(&self) -> Entry<K, V> {
         Entry::new(Word::of(self.word))
     }
 

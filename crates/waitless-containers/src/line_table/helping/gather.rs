@@ -62,7 +62,7 @@ impl<K, V> RawMap<K, V> {
         if self.is_bare() {
             return Ok(Batch { entries, bits: 0 });
         }
-        let (pinned, _) = self.locate::<false>(hash)?;
+        let (pinned, _) = self.locate(hash)?;
         // SAFETY: that line has been in charge.
         let line = unsafe { pinned.table().line_of(hash) };
         let control = line.control();

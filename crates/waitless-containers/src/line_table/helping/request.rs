@@ -240,7 +240,7 @@ impl<K: Eq, V> RawMap<K, V> {
                 }
             }
         };
-        self.search::<false>(hash, is_it, then).map(drop)
+        self.search(hash, is_it, then).map(drop)
     }
 
     /// Proposes `with` in place of what `spot` has `found`.
@@ -255,17 +255,16 @@ impl<K: Eq, V> RawMap<K, V> {
             let shut_out = || spot.line.shut_out(author.me, spot.hash.fingerprint());
             let (guard, adds) = ((!spot.is_home).then(shut_out).transpose()?, found.is_none());
             if adds {
-                self.count_add(author);
+                author.tally().count_add();
             }
-            let applied =
-                self.propose(request, spot.slot(), spot.word, spot.edited::<false>(with), found);
+            let applied = self.propose(request, spot.slot(), spot.word, spot.edited(with), found);
             drop(guard);
             if applied {
                 let group = Some(spot.word).filter(|word| word.is_group());
                 // SAFETY: our proposal replaced them, and has left the slot.
-                unsafe { self.changed::<false>(author, spot, group, with.is_none()) };
+                unsafe { self.changed(author, spot, group, with.is_none()) };
             } else if adds {
-                self.count_removals(author, 1);
+                author.tally().count_removals(1);
             }
             Ok(())
         })

@@ -128,7 +128,7 @@ impl<K: Eq, V> RawMap<K, V> {
         self.requests.help(self);
         let attempted = self.as_author(|author| {
             retry(|first| {
-                let present = self.try_link::<false>(author, hash, &mut fresh, false, first)?;
+                let present = self.try_link(author, hash, &mut fresh, false, first)?;
                 present.map(|present| self.enter(present).ok_or(Lost)).transpose()
             })
         });

@@ -37,12 +37,26 @@ impl Drop for Guard<'_> {
 }
 
 impl Line {
-    /// One try to link `entry` in a named slot. `overflow` is what the overflow held: it does not
-    /// mention `fingerprint`, and the caller protects it.
+    /// [`bind`](Self::bind), by the control word as it is now.
     #[inline(never)]
-    pub(crate) fn bind(&self, fingerprint: u8, overflow: Word, entry: Word) -> bool {
+    pub(crate) fn bind_afresh(&self, fingerprint: u8, overflow: Word, entry: Word) -> bool {
         let control = self.control();
-        let Some((index, claim)) = self.claim(control, fingerprint) else { return false };
+        self.bind(control, control.slot_of(fingerprint), fingerprint, overflow, entry)
+    }
+
+    /// One try to link `entry` in a named slot. `control` leads `fingerprint` to `stale`, and may be old,
+    /// since step 2 checks it. `overflow` is what the overflow held: it does not mention `fingerprint`,
+    /// and the caller protects it.
+    #[inline(always)]
+    pub(crate) fn bind(
+        &self,
+        control: Control,
+        stale: SlotIndex,
+        fingerprint: u8,
+        overflow: Word,
+        entry: Word,
+    ) -> bool {
+        let Some((index, claim)) = self.claim(control, stale) else { return false };
         let (slot, named) =
             (self.slot(index), self.exchange(control, control.with(index, fingerprint)));
         if named && self.overflow().load() == overflow && slot.exchange(claim, entry).is_ok() {
@@ -57,15 +71,14 @@ impl Line {
     /// Picks a slot, and gives the word that stands for the claim. An unused one needs no exchange:
     /// it belongs to whoever writes its byte.
     #[inline(always)]
-    fn claim(&self, control: Control, fingerprint: u8) -> Option<(SlotIndex, Word)> {
-        let (stale, unused) = (control.slot_of(fingerprint), control.first_unused());
+    fn claim(&self, control: Control, stale: SlotIndex) -> Option<(SlotIndex, Word)> {
         let vacant = |index| Some((index, self.slot(index).load())).filter(|it| it.1.is_vacant());
         let (index, word) = if !control.is_open() {
             return None;
         } else if stale != SlotIndex::OVERFLOW {
             vacant(stale)?
-        } else if unused != SlotIndex::OVERFLOW {
-            return Some((unused, Word::UNUSED));
+        } else if control.has_unused() {
+            return Some((control.first_unused(), Word::UNUSED));
         } else {
             (0..NAMED).map(SlotIndex::new).find_map(vacant)?
         };

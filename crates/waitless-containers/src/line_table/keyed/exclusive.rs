@@ -19,16 +19,14 @@ impl<K, V> RawMap<K, V> {
     pub(crate) fn take(&mut self, hash: ShortHash, is_it: impl Fn(&K) -> bool) -> Option<V> {
         let unlink = |spot: Spot<'_, K, V>| {
             if spot.found.is_some() {
-                let (group, spot) = (spot.swap::<false>(None)?, Spot { found: None, ..spot });
+                let (group, spot) = (spot.swap(None)?, Spot { found: None, ..spot });
                 // SAFETY: our exchange unlinked the group.
-                self.as_author(|author| unsafe {
-                    self.changed::<false>(author, spot, group, true)
-                });
+                self.as_author(|author| unsafe { self.changed(author, spot, group, true) });
             }
             Ok(())
         };
         // SAFETY: the search protects each entry that it offers.
-        let attempt = || self.search::<false>(hash, |entry| is_it(unsafe { entry.key() }), unlink);
+        let attempt = || self.search(hash, |entry| is_it(unsafe { entry.key() }), unlink);
         let entry = (!self.is_bare()).then(attempt)?.expect("there is no rival to lose to")?.entry;
         // SAFETY: it is unlinked, and nothing will read it again.
         let (key, value) = unsafe { entry.into_parts() };

@@ -2,21 +2,19 @@
 //!
 //! Every function here makes one bounded attempt. [`Lost`] means that some other operation got in
 //! the way.
-//!
-//! An operation's first attempt is the same code as the rest, compiled with `QUICK` and inlined. It
-//! gives up at anything unusual: a resize, a group, a proposal, or a thread with many guards.
 
 use std::ptr::NonNull;
 
 use waitless_reclaim::hp::Hazard;
 use waitless_reclaim::sync::{self, Ordering};
+use waitless_reclaim::thread::Thread;
 
 use crate::line_table::RawMap;
 use crate::line_table::layout::hash::ShortHash;
 use crate::line_table::layout::line::Line;
 use crate::line_table::layout::table::{self, Table, TableRef};
 
-/// How many attempts follow the quick one, before an operation asks for help.
+/// How many attempts follow the [quick](super::quick) one, before an operation asks for help.
 const RETRIES: usize = if cfg!(waitless_loom) { 1 } else { 3 };
 
 /// The attempt lost a race, and had no effect.
@@ -60,19 +58,22 @@ impl<K, V> RawMap<K, V> {
     /// The root, and a spare hazard for what is found in it.
     #[inline(always)]
     pub(crate) fn pin_root(&self) -> Result<(Pinned, Hazard), Lost> {
-        self.try_pin_root::<false>()
+        let seen = NonNull::new(self.load_root()).ok_or(Lost)?;
+        let (hazard, spare) = Hazard::publishing_with_spare(seen);
+        Ok((self.confirm_root(seen, hazard)?, spare))
+    }
+
+    /// The root, unless a hazard on it would take a search.
+    #[inline(always)]
+    pub(crate) fn pin_root_quickly(&self, me: &Thread) -> Result<Pinned, Lost> {
+        let seen = NonNull::new(self.load_root()).ok_or(Lost)?;
+        self.confirm_root(seen, Hazard::try_brief(me, 0, seen).ok_or(Lost)?)
     }
 
     #[inline(always)]
-    pub(crate) fn try_pin_root<const QUICK: bool>(&self) -> Result<(Pinned, Hazard), Lost> {
-        let seen = NonNull::new(self.load_root()).ok_or(Lost)?;
-        let (hazard, spare) = if QUICK {
-            Hazard::try_publishing_with_spare(seen).ok_or(Lost)?
-        } else {
-            Hazard::publishing_with_spare(seen)
-        };
+    fn confirm_root(&self, seen: NonNull<Table>, hazard: Hazard) -> Result<Pinned, Lost> {
         let table = NonNull::new(self.load_root()).filter(|&now| now == seen).ok_or(Lost)?;
-        Ok((Pinned { table, _hazard: hazard }, spare))
+        Ok(Pinned { table, _hazard: hazard })
     }
 
     /// The table that takes over from `old`, if there is one. It is retired only after `old`, so it
@@ -112,17 +113,11 @@ impl<K, V> RawMap<K, V> {
     /// A table in which the line of `hash` has been in charge, and a spare hazard. The line still is,
     /// for any slot that is found not to be frozen.
     #[inline(always)]
-    pub(crate) fn locate<const QUICK: bool>(
-        &self,
-        hash: ShortHash,
-    ) -> Result<(Pinned, Hazard), Lost> {
-        if QUICK && sync::slow_path_is_forced() {
-            return Err(Lost);
-        }
-        let (root, spare) = self.try_pin_root::<QUICK>()?;
+    pub(crate) fn locate(&self, hash: ShortHash) -> Result<(Pinned, Hazard), Lost> {
+        let (root, spare) = self.pin_root()?;
         // SAFETY: it has been the root.
         let is_frozen = || unsafe { root.table().line_of(hash) }.control().is_frozen();
-        if !QUICK && root.table().is_resizing() && is_frozen() {
+        if root.table().is_resizing() && is_frozen() {
             return Ok((self.follow(root, hash)?, spare));
         }
         Ok((root, spare))

@@ -5,6 +5,7 @@ pub(super) mod bind;
 pub(super) mod exclusive;
 pub(super) mod locate;
 pub(super) mod modify;
+mod quick;
 pub(super) mod read;
 pub(super) mod spot;
 pub(super) mod write;

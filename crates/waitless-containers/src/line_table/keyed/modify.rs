@@ -77,7 +77,7 @@ impl<K: Eq, V> RawMap<K, V> {
     ) -> Result<Written<K, V>, Lost> {
         let ours = errand.fresh.as_ref().map(Fresh::entry);
         let (mut written, mut lost) = (None, None);
-        let old = self.search::<false>(
+        let old = self.search(
             errand.hash,
             // SAFETY: the search protects each entry that it offers, and the fresh one is still ours.
             |entry| unsafe { is_it(entry.key(), ours.map(|ours| ours.key())) },
@@ -139,13 +139,13 @@ impl<K: Eq, V> RawMap<K, V> {
         // the old one is retired only after `linked`.
         unsafe {
             let new = word.map(|word| Held::new(word, word.hazard()));
-            let Ok(group) = self.exchange::<false>(author, spot, word, may_bind) else {
+            let Ok(group) = self.exchange(author, spot, word, may_bind) else {
                 let from_fresh = errand.fresh.as_mut().and_then(|fresh| fresh.set(None));
                 return Err(successor.map(Successor::into_value).or(from_fresh));
             };
             successor.into_iter().for_each(|successor| successor.linked());
             mem::forget(errand.fresh.take_if(|_| word.is_some()));
-            self.changed::<false>(author, spot, group, word.is_none());
+            self.changed(author, spot, group, word.is_none());
             Ok(new)
         }
     }

@@ -1,6 +1,7 @@
 //! Lookups.
 
 use waitless_reclaim::sync;
+use waitless_reclaim::thread::Thread;
 
 use super::locate::{Lost, retry};
 use super::spot::Spot;
@@ -17,14 +18,19 @@ impl<K, V> RawMap<K, V> {
         hash: ShortHash,
         is_it: impl Fn(&K) -> bool + Copy,
     ) -> Option<Lent<K, V>> {
-        // SAFETY: the search protects each entry that it offers.
-        match self.glance(hash, move |entry| is_it(unsafe { entry.key() })) {
-            Ok(found) => found.map(Held::lend),
-            Err(Lost) => {
+        // SAFETY: it ends with this call.
+        let me = unsafe { Thread::current() }.ok_or(Lost);
+        me.and_then(
+            #[inline(always)]
+            |me| self.get_quickly(&me, hash, is_it),
+        )
+        .unwrap_or_else(
+            #[inline(always)]
+            |Lost| {
                 std::hint::cold_path();
                 self.find_sharing(hash, is_it, true).map(Held::lend)
-            }
-        }
+            },
+        )
     }
 
     /// The first step of a longer operation, which does its share of a resize later.
@@ -51,8 +57,7 @@ impl<K, V> RawMap<K, V> {
             Ok(())
         };
         // SAFETY: the search protects each entry that it offers.
-        let found =
-            retry(|_| self.search::<false>(hash, |entry| is_it(unsafe { entry.key() }), share));
+        let found = retry(|_| self.search(hash, |entry| is_it(unsafe { entry.key() }), share));
         found.unwrap_or_else(|| {
             let candidates = self.request_entries(hash, Scope::Hash).entries;
             candidates.into_iter().find(|held| is_it(held.key()))
@@ -74,9 +79,9 @@ impl<K, V> RawMap<K, V> {
 
     /// Starts to fetch the line of `hash`.
     #[inline(always)]
-    pub(crate) fn prefetch_line(&self, hash: ShortHash) {
+    pub(crate) fn prefetch_line(&self, me: &Thread, hash: ShortHash) {
         if !sync::UNDER_TEST
-            && let Ok((pinned, _)) = self.try_pin_root::<true>()
+            && let Ok(pinned) = self.pin_root_quickly(me)
         {
             // SAFETY: it has been the root.
             sync::prefetch_to_write(
@@ -102,7 +107,7 @@ impl<K, V> RawMap<K, V> {
                 Ok(())
             };
             // SAFETY: the search protects each entry that it offers.
-            _ = self.search::<false>(hash, |entry| is_it(unsafe { entry.key() }), note);
+            _ = self.search(hash, |entry| is_it(unsafe { entry.key() }), note);
             if let Some(position) = position {
                 return position;
             }

@@ -55,41 +55,13 @@ impl<K, V> RawMap<K, V> {
     /// Looks for the entry with `hash` that `is_it`, and runs `then` on what it saw. It returns that
     /// entry, still protected. Each one that it offers to `is_it` is protected too.
     #[inline(always)]
-    pub(crate) fn search<const QUICK: bool>(
-        &self,
-        hash: ShortHash,
-        is_it: impl FnMut(Entry<K, V>) -> bool,
-        then: impl FnOnce(Spot<'_, K, V>) -> Result<(), Lost>,
-    ) -> Result<Option<Held<K, V>>, Lost> {
-        self.scan::<QUICK, false>(hash, is_it, then)
-    }
-
-    /// A quick [`search`](Self::search) that only reads, and so can finish in a group too.
-    #[inline(always)]
-    pub(crate) fn glance(
-        &self,
-        hash: ShortHash,
-        is_it: impl FnMut(Entry<K, V>) -> bool,
-    ) -> Result<Option<Held<K, V>>, Lost> {
-        self.scan::<true, true>(hash, is_it, |_| Ok(()))
-    }
-
-    #[inline(always)]
-    fn scan<const QUICK: bool, const GLANCE: bool>(
+    pub(crate) fn search(
         &self,
         hash: ShortHash,
         mut is_it: impl FnMut(Entry<K, V>) -> bool,
         then: impl FnOnce(Spot<'_, K, V>) -> Result<(), Lost>,
     ) -> Result<Option<Held<K, V>>, Lost> {
-        // Such a key is as quick to compare as its hash. A write must compare both: if `Hash` disagrees
-        // with `Eq`, it would put an entry in the home of another fingerprint.
-        let plain_key =
-            GLANCE && size_of::<K>() <= size_of::<u64>() && !std::mem::needs_drop::<K>();
-        let (pinned, mut hazard) = self.locate::<QUICK>(hash)?;
-        if QUICK {
-            // SAFETY: that is where a quick attempt gets it.
-            unsafe { hazard.assume_quick() };
-        }
+        let (pinned, mut hazard) = self.locate(hash)?;
         let (table, fingerprint) = (pinned.table(), hash.fingerprint());
         // SAFETY: that line has been in charge.
         let line = unsafe { table.line_of(hash) };
@@ -102,23 +74,13 @@ impl<K, V> RawMap<K, V> {
                 word = slot.confirm(word).ok_or(Lost)?;
                 let entry = Entry::new(word);
                 // SAFETY: the hazard protects it.
-                if (plain_key || unsafe { entry.hash() } == hash) && is_it(entry) {
+                if unsafe { entry.hash() } == hash && is_it(entry) {
                     break (word, Some(entry), true);
                 }
                 // SAFETY: as above.
                 unsafe { entry.hash() }.fingerprint() == fingerprint
             } else if word.is_empty() {
                 word == Word::vacant(fingerprint)
-            } else if GLANCE && word.is_group() {
-                // A miss is left to the general path, unless there is nowhere else to look.
-                let found = glance_at_group(slot, word, hazard, hash, is_it)?;
-                return if found.is_some() || index == SlotIndex::OVERFLOW {
-                    Ok(found)
-                } else {
-                    Err(Lost)
-                };
-            } else if QUICK {
-                return Err(Lost);
             } else if word.is_group() {
                 word.publish(&mut hazard);
                 word = slot.confirm(word).ok_or(Lost)?;
@@ -134,9 +96,6 @@ impl<K, V> RawMap<K, V> {
             };
             if is_home || index == SlotIndex::OVERFLOW {
                 break (word, None, is_home);
-            }
-            if QUICK {
-                return Err(Lost);
             }
             index = SlotIndex::OVERFLOW;
         };
@@ -154,21 +113,6 @@ impl<K, V> RawMap<K, V> {
         }
         Lost
     }
-}
-
-#[cold]
-#[inline(never)]
-fn glance_at_group<K, V>(
-    slot: &Slot,
-    group: Word,
-    mut hazard: Hazard,
-    hash: ShortHash,
-    mut is_it: impl FnMut(Entry<K, V>) -> bool,
-) -> Result<Option<Held<K, V>>, Lost> {
-    group.publish(&mut hazard);
-    let group = slot.confirm(group).ok_or(Lost)?;
-    // SAFETY: the hazard protects it.
-    find_member(slot, group, unsafe { group::members(group) }, hash, &mut is_it)
 }
 
 #[inline(always)]
@@ -235,15 +179,15 @@ impl<'a, K, V> Spot<'a, K, V> {
 
     /// Whether the slot has an entry other than the one found.
     #[inline(always)]
-    pub(crate) fn is_shared<const QUICK: bool>(self) -> bool {
-        if self.found.is_some() { !QUICK && self.word.is_group() } else { !self.word.is_empty() }
+    fn is_shared(self) -> bool {
+        if self.found.is_some() { self.word.is_group() } else { !self.word.is_empty() }
     }
 
     /// A word for the same entries, less the one found and plus `with`. If it is a group, that is new
     /// and the caller's.
     #[inline(always)]
-    pub(crate) fn edited<const QUICK: bool>(self, with: Option<Word>) -> Word {
-        if !QUICK && self.is_shared::<QUICK>() {
+    pub(crate) fn edited(self, with: Option<Word>) -> Word {
+        if self.is_shared() {
             self.regrouped(with.map(|entry| Member { hash: self.hash, entry }))
         } else {
             with.unwrap_or(Word::vacant(self.hash.fingerprint()))
@@ -261,9 +205,10 @@ impl<'a, K, V> Spot<'a, K, V> {
                 &lone
             }
         };
-        let without = self.found.map(|found| found.0);
-        let len = members.len() - usize::from(without.is_some()) + usize::from(with.is_some());
-        let kept = members.iter().filter(|member| Some(member.entry) != without);
-        group::word_for(len, kept.copied().chain(with))
+        let found = self.found.map(|found| found.0);
+        let gap = found.and_then(|found| members.iter().position(|it| it.entry == found));
+        let len = members.len() - usize::from(gap.is_some()) + usize::from(with.is_some());
+        let skip = move |at| at + usize::from(at >= gap.unwrap_or(usize::MAX));
+        group::word_for(len, (0..).map_while(|at| members.get(skip(at)).copied().or(with)))
     }
 }

@@ -2,12 +2,14 @@
 
 use std::mem;
 
+use waitless_reclaim::thread::Thread;
+
 use super::locate::{Lost, retry};
 use super::spot::Spot;
 use crate::line_table::Author;
 use crate::line_table::RawMap;
 use crate::line_table::entries::fresh::Fresh;
-use crate::line_table::entries::held::Held;
+use crate::line_table::entries::held::{Held, Lent};
 use crate::line_table::helping::request::Action;
 use crate::line_table::layout::group;
 use crate::line_table::layout::hash::ShortHash;
@@ -16,18 +18,13 @@ use crate::line_table::layout::word::Word;
 impl<K, V> Spot<'_, K, V> {
     /// Exchanges the slot's word for its [edit](Self::edited), and gives the group that it was.
     #[inline(always)]
-    pub(crate) fn swap<const QUICK: bool>(self, with: Option<Word>) -> Result<Option<Word>, Lost> {
-        if QUICK && self.is_shared::<QUICK>() {
-            return Err(Lost);
-        }
-        let after = self.edited::<QUICK>(with);
+    pub(crate) fn swap(self, with: Option<Word>) -> Result<Option<Word>, Lost> {
+        let after = self.edited(with);
         if self.slot().exchange(self.word, after).is_ok() {
-            return Ok((!QUICK && self.word.is_group()).then_some(self.word));
+            return Ok(self.word.is_group().then_some(self.word));
         }
-        if !QUICK {
-            // SAFETY: a new group was never linked.
-            unsafe { group::discard(after) };
-        }
+        // SAFETY: a new group was never linked.
+        unsafe { group::discard(after) };
         Err(Lost)
     }
 }
@@ -41,30 +38,25 @@ impl<K, V> RawMap<K, V> {
     /// `spot` must be in this map, and `with` an unlinked entry with its hash. On success the caller
     /// must pass the result to [`changed`](Self::changed).
     #[inline(always)]
-    pub(crate) unsafe fn exchange<const QUICK: bool>(
+    pub(crate) unsafe fn exchange(
         &self,
         author: &Author<'_, K, V>,
         spot: Spot<'_, K, V>,
         with: Option<Word>,
         may_bind: bool,
     ) -> Result<Option<Word>, Lost> {
-        let (Some(entry), None) = (with, spot.found) else { return spot.swap::<QUICK>(with) };
-        self.count_add(author);
-        let result = if spot.is_home {
-            spot.swap::<QUICK>(with)
-        } else if may_bind && spot.line.bind(spot.hash.fingerprint(), spot.word, entry) {
-            Ok(None)
-        } else if QUICK && !spot.word.is_empty() {
-            Err(Lost)
-        } else {
-            std::hint::cold_path();
-            let guard = spot.line.shut_out(author.me, spot.hash.fingerprint());
-            guard.and_then(|_guard| spot.swap::<QUICK>(with))
-        };
-        if result.is_err() {
-            self.count_removals(author, 1);
-        }
-        result
+        let (Some(entry), None) = (with, spot.found) else { return spot.swap(with) };
+        let (Spot { line, word, .. }, fingerprint) = (spot, spot.hash.fingerprint());
+        author.tally().counting(
+            #[inline(always)]
+            || {
+                if !spot.is_home && may_bind && line.bind_afresh(fingerprint, word, entry) {
+                    return Ok(None);
+                }
+                let guard = (!spot.is_home).then(|| line.shut_out(author.me, fingerprint));
+                guard.transpose().and_then(|_guard| spot.swap(with))
+            },
+        )
     }
 
     /// Tidies up after a change: retires what it unlinked, counts it, and does a share of resizing.
@@ -73,7 +65,7 @@ impl<K, V> RawMap<K, V> {
     ///
     /// The caller's own exchange must have unlinked `group`, and what `spot` found.
     #[inline(always)]
-    pub(crate) unsafe fn changed<const QUICK: bool>(
+    pub(crate) unsafe fn changed(
         &self,
         author: &Author<'_, K, V>,
         spot: Spot<'_, K, V>,
@@ -82,7 +74,7 @@ impl<K, V> RawMap<K, V> {
     ) {
         let table = spot.table;
         if is_removal {
-            self.count_removals(author, 1);
+            author.tally().count_removals(1);
         }
         // SAFETY: the caller's promise. The map's own list outlives every reader.
         unsafe {
@@ -94,7 +86,7 @@ impl<K, V> RawMap<K, V> {
             }
         }
         self.count_write(author, table);
-        if table.is_resizing() || (!QUICK && self.load_root() != table.as_ptr()) {
+        if table.is_resizing() || self.load_root() != table.as_ptr() {
             self.advance();
         }
     }
@@ -103,22 +95,30 @@ impl<K, V> RawMap<K, V> {
 impl<K: Eq, V> RawMap<K, V> {
     /// Adds an entry, and returns the one that it replaces.
     #[inline(always)]
-    pub(crate) fn insert(&self, hash: ShortHash, key: K, value: V) -> Option<Held<K, V>> {
-        self.as_author(
-            #[inline(always)]
-            |author| {
-                let mut fresh = Some(self.fresh(author, hash, key, Some(value)));
-                self.requests.help(self);
-                match self.try_link::<true>(author, hash, &mut fresh, true, true) {
-                    Ok(old) => {
-                        // It has been taken. Saying so spares a test.
-                        mem::forget(fresh);
-                        old
-                    }
-                    Err(Lost) => self.insert_anywhere(hash, fresh),
-                }
-            },
-        )
+    pub(crate) fn insert(&self, hash: ShortHash, key: K, value: V) -> Option<Lent<K, V>> {
+        self.requests.help(self);
+        // SAFETY: it ends with this call.
+        let Some(me) = (unsafe { Thread::current() }) else {
+            return self.insert_unseated(hash, key, value).map(|old| self.lend_old(old));
+        };
+        let author = self.author(&me);
+        let mut fresh = Some(self.fresh(&author, hash, key, Some(value)));
+        match self.link_quickly(&author, hash, &mut fresh, true) {
+            Ok(old) => {
+                // It has been taken. Saying so spares a test.
+                mem::forget(fresh);
+                old.map(|old| self.remind(old.lend_lasting()))
+            }
+            Err(Lost) => self.insert_anywhere(hash, fresh).map(|old| self.lend_old(old)),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn insert_unseated(&self, hash: ShortHash, key: K, value: V) -> Option<Held<K, V>> {
+        self.as_author(|author| {
+            self.insert_anywhere(hash, Some(self.fresh(author, hash, key, Some(value))))
+        })
     }
 
     #[cold]
@@ -146,7 +146,7 @@ impl<K: Eq, V> RawMap<K, V> {
             let word = fresh.entry().0;
             // SAFETY: nobody can retire it before it is linked.
             let (ours, mut fresh) = (unsafe { Held::new(word, word.hazard()) }, Some(fresh));
-            let attempted = self.try_link::<true>(author, hash, &mut fresh, false, true).ok();
+            let attempted = self.link_quickly(author, hash, &mut fresh, false).ok();
             let attempted = attempted.or_else(|| self.link_anywhere(hash, &mut fresh, false));
             let Some(mut fresh) = fresh else { return Ok(ours) };
             match attempted.flatten() {
@@ -164,14 +164,12 @@ impl<K: Eq, V> RawMap<K, V> {
         replace: bool,
     ) -> Option<Option<Held<K, V>>> {
         self.prepare();
-        self.as_author(|author| {
-            retry(|first| self.try_link::<false>(author, hash, fresh, replace, first))
-        })
+        self.as_author(|author| retry(|first| self.try_link(author, hash, fresh, replace, first)))
     }
 
     /// One attempt to link `fresh`, which it takes if it does. It returns the key's earlier entry.
     #[inline(always)]
-    pub(crate) fn try_link<const QUICK: bool>(
+    pub(crate) fn try_link(
         &self,
         author: &Author<'_, K, V>,
         hash: ShortHash,
@@ -180,7 +178,7 @@ impl<K: Eq, V> RawMap<K, V> {
         may_bind: bool,
     ) -> Result<Option<Held<K, V>>, Lost> {
         let new = fresh.as_ref().ok_or(Lost)?.entry();
-        self.search::<QUICK>(
+        self.search(
             hash,
             // SAFETY: the search protects each entry that it offers, and the new one is still ours.
             #[inline(always)]
@@ -190,9 +188,9 @@ impl<K: Eq, V> RawMap<K, V> {
                 if replace || spot.found.is_none() {
                     // SAFETY: it is this map's spot, and the entry is unlinked until the exchange.
                     unsafe {
-                        let group = self.exchange::<QUICK>(author, spot, Some(new.0), may_bind)?;
+                        let group = self.exchange(author, spot, Some(new.0), may_bind)?;
                         mem::forget(fresh.take());
-                        self.changed::<QUICK>(author, spot, group, false);
+                        self.changed(author, spot, group, false);
                     }
                 }
                 Ok(())
@@ -202,10 +200,22 @@ impl<K: Eq, V> RawMap<K, V> {
 
     /// Removes the entry with `hash` whose key `is_it`.
     #[inline(always)]
-    pub(crate) fn remove(&self, hash: ShortHash, is_it: impl Fn(&K) -> bool) -> Option<Held<K, V>> {
+    pub(crate) fn remove(
+        &self,
+        hash: ShortHash,
+        is_it: impl Fn(&K) -> bool + Copy,
+    ) -> Option<Lent<K, V>> {
         self.requests.help(self);
-        self.try_unlink::<true>(hash, &is_it)
-            .unwrap_or_else(|Lost| self.remove_anywhere(hash, is_it))
+        // SAFETY: it ends with this call.
+        let me = unsafe { Thread::current() }.ok_or(Lost);
+        me.and_then(
+            #[inline(always)]
+            |me| self.remove_quickly(&me, hash, is_it),
+        )
+        .unwrap_or_else(
+            #[inline(always)]
+            |Lost| self.remove_anywhere(hash, is_it).map(|old| self.lend_old(old)),
+        )
     }
 
     #[cold]
@@ -215,18 +225,18 @@ impl<K: Eq, V> RawMap<K, V> {
             return None;
         }
         // Helpers cannot borrow the caller's key, so they are given the entry that has it.
-        retry(|_| self.try_unlink::<false>(hash, &is_it)).unwrap_or_else(|| {
+        retry(|_| self.try_unlink(hash, &is_it)).unwrap_or_else(|| {
             self.request_remove(Action::Remove, self.find(hash, &is_it)?, None).ok()
         })
     }
 
     #[inline(always)]
-    fn try_unlink<const QUICK: bool>(
+    fn try_unlink(
         &self,
         hash: ShortHash,
         is_it: &impl Fn(&K) -> bool,
     ) -> Result<Option<Held<K, V>>, Lost> {
-        self.search::<QUICK>(
+        self.search(
             hash,
             // SAFETY: the search protects each entry that it offers.
             #[inline(always)]
@@ -236,11 +246,11 @@ impl<K: Eq, V> RawMap<K, V> {
                 if spot.found.is_none() {
                     return Ok(());
                 }
-                let group = spot.swap::<QUICK>(None)?;
+                let group = spot.swap(None)?;
                 self.as_author(
                     // SAFETY: our exchange unlinked them.
                     #[inline(always)]
-                    move |author| unsafe { self.changed::<QUICK>(author, spot, group, true) },
+                    move |author| unsafe { self.changed(author, spot, group, true) },
                 );
                 Ok(())
             },

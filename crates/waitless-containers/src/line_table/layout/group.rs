@@ -21,6 +21,7 @@ pub(crate) struct Member {
 #[repr(C, align(8))]
 struct Header(Slot<usize>);
 
+#[inline]
 fn layout(len: usize) -> Layout {
     let members =
         Layout::array::<Member>(len).and_then(|members| Layout::new::<Header>().extend(members));
@@ -65,6 +66,7 @@ pub(crate) unsafe fn members<'a>(group: Word) -> &'a [Member] {
 /// # Safety
 ///
 /// `group` must be allocated.
+#[inline]
 pub(crate) unsafe fn retired(group: Word) -> Retired {
     // SAFETY: the caller's promise.
     let size = layout(unsafe { members(group) }.len()).size();

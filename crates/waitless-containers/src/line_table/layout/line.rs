@@ -59,6 +59,11 @@ impl Control {
     }
 
     #[inline(always)]
+    pub(crate) fn has_unused(self) -> bool {
+        self.fingerprint(SlotIndex::new(NAMED - 1)) == 0
+    }
+
+    #[inline(always)]
     pub(crate) fn fingerprint(self, index: SlotIndex) -> u8 {
         (self.0 >> (8 * index.0)) as u8
     }

@@ -99,10 +99,10 @@ impl Word {
         self.0.addr().wrapping_sub(ENTRY) & (DERIVED | FROZEN) == 0
     }
 
-    /// Whether it is an entry with a key of its own, and not frozen.
+    /// For an entry: whether it has a key of its own, and is not frozen.
     #[inline(always)]
     pub(crate) fn owns_key(self) -> bool {
-        self.0.addr() & (KIND | FROZEN) == ENTRY
+        self.0.addr() & (DERIVED | FROZEN) == 0
     }
 
     /// Whether it is a group, and not frozen.
@@ -188,6 +188,29 @@ impl Word {
     pub(crate) fn non_null(self) -> NonNull<u8> {
         debug_assert!(!matches!(self.kind(), Kind::Empty));
         NonNull::new(self.0).unwrap_or(NonNull::dangling())
+    }
+
+    /// # Safety
+    ///
+    /// It must point to something.
+    #[inline(always)]
+    pub(crate) unsafe fn non_null_unchecked(self) -> NonNull<u8> {
+        // SAFETY: the caller's promise.
+        unsafe { NonNull::new_unchecked(self.0) }
+    }
+
+    /// It, if it is an entry and not frozen.
+    #[inline(always)]
+    pub(crate) fn as_entry(self) -> Option<NonNull<u8>> {
+        // SAFETY: null is no entry.
+        self.is_entry().then(|| unsafe { self.non_null_unchecked() })
+    }
+
+    /// It, if it is a group and not frozen.
+    #[inline(always)]
+    pub(crate) fn as_group(self) -> Option<NonNull<u8>> {
+        // SAFETY: null is no group.
+        self.is_group().then(|| unsafe { self.non_null_unchecked() })
     }
 }
 

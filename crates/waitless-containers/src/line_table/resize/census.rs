@@ -27,13 +27,7 @@ impl<K, V> RawMap<K, V> {
     /// The removals are read before the additions; see [`tally`](super::tally).
     #[inline]
     pub(crate) fn totals(&self) -> Totals {
-        if self.writers() > FEW { self.totals_of_many() } else { self.totals_of_all() }
-    }
-
-    #[inline]
-    fn writers(&self) -> usize {
-        // ORDERING: Acquire pairs with the Release in `enlist`, so a census finds each one counted.
-        self.writers.load(Ordering::Acquire)
+        if self.entries.writers() > FEW { self.totals_of_many() } else { self.totals_of_all() }
     }
 
     #[inline]
@@ -46,7 +40,7 @@ impl<K, V> RawMap<K, V> {
 
     /// It tries the shared census once, and otherwise takes its own and offers that.
     fn totals_of_many(&self) -> Totals {
-        let (mut hazard, now) = (Hazard::new(), (thread::turnover(), self.writers()));
+        let (mut hazard, now) = (Hazard::new(), (thread::turnover(), self.entries.writers()));
         let seen = hazard.try_protect(&self.census);
         // SAFETY: the hazard protects it.
         let census = seen.and_then(NonNull::new).map(|census| unsafe { census.as_ref() });
@@ -86,7 +80,7 @@ impl<K, V> RawMap<K, V> {
         let removals =
             present().map(Tally::removals).fold(census.gone.removals, usize::wrapping_add);
         // A newcomer may have added what one of these has removed.
-        if census.taken_at != (thread::turnover(), self.writers()) {
+        if census.taken_at != (thread::turnover(), self.entries.writers()) {
             return self.totals_of_all();
         }
         Totals {

@@ -62,6 +62,25 @@ impl Tally {
         // ORDERING: Acquire pairs with the Release in `count_removals`.
         self.removals.load(Ordering::Acquire)
     }
+
+    /// Runs `link`, which tries to add an entry, and counts that entry beforehand.
+    #[inline(always)]
+    pub(crate) fn counting<R, E>(&self, link: impl FnOnce() -> Result<R, E>) -> Result<R, E> {
+        self.count_add();
+        link().inspect_err(|_| self.count_removals(1))
+    }
+
+    #[inline(always)]
+    pub(crate) fn count_add(&self) {
+        // ORDERING: see `adds`.
+        self.adds.store(self.adds().wrapping_add(1), Ordering::Relaxed);
+    }
+
+    #[inline(always)]
+    pub(crate) fn count_removals(&self, count: usize) {
+        // ORDERING: Release pairs with the Acquire in `removals`, and passes on the additions.
+        self.removals.store(self.removals().wrapping_add(count), Ordering::Release);
+    }
 }
 
 /// The sum of some tallies.
@@ -80,37 +99,6 @@ impl Totals {
 impl<K, V> RawMap<K, V> {
     pub(crate) fn len(&self) -> usize {
         self.totals().len()
-    }
-
-    #[inline(always)]
-    pub(crate) fn count_add(&self, author: &Author<'_, K, V>) {
-        let tally = author.list.extra();
-        let adds = tally.adds();
-        if adds == 0 {
-            self.enlist(tally);
-        }
-        // ORDERING: see `Tally::adds`.
-        tally.adds.store(adds.wrapping_add(1), Ordering::Relaxed);
-    }
-
-    #[inline(always)]
-    pub(crate) fn count_removals(&self, author: &Author<'_, K, V>, count: usize) {
-        let tally = author.list.extra();
-        let removals = tally.removals();
-        if removals == 0 {
-            self.enlist(tally);
-        }
-        // ORDERING: Release pairs with the Acquire in `Tally::removals`, and passes on the additions.
-        tally.removals.store(removals.wrapping_add(count), Ordering::Release);
-    }
-
-    /// Counts a tally before it first changes.
-    #[cold]
-    fn enlist(&self, tally: &Tally) {
-        if tally.adds() == 0 && tally.removals() == 0 {
-            // ORDERING: Release pairs with the Acquire in `census`.
-            self.writers.fetch_add(1, Ordering::Release);
-        }
     }
 
     #[inline(always)]
@@ -136,9 +124,7 @@ impl<K, V> RawMap<K, V> {
             }
             let leeway = || tally.leeway.get();
             if moved > leeway() {
-                // ORDERING: a hint.
-                let writers = self.writers.load(Ordering::Relaxed).max(1);
-                let part = self.weigh(table) / (2 * writers);
+                let part = self.weigh(table) / (2 * self.entries.writers().max(1));
                 // Others may use up the room meanwhile, so no seat counts on much of it.
                 tally.leeway.set(part.clamp(table.lines() / 32, table.lines() / 4 + 4));
                 tally.weighed.set(share);

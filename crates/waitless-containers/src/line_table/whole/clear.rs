@@ -108,14 +108,14 @@ impl<K: Eq, V> RawMap<K, V> {
         self.requests.help(self);
         let word = slot.exchange(seen, Word::RELEASED).map_err(|_| Lost)?;
         if word.is_entry() {
-            self.count_removals(unlinked.author, 1);
+            unlinked.author.tally().count_removals(1);
             unlinked.push(word);
             return Ok(());
         }
         // SAFETY: our exchange unlinked it.
         unsafe {
             let members = group::members(word);
-            self.count_removals(unlinked.author, members.len());
+            unlinked.author.tally().count_removals(members.len());
             members.iter().for_each(|member| unlinked.push(member.entry));
             self.retire_group(unlinked.author.me, table, word);
         }

@@ -14,6 +14,7 @@ use std::ptr;
 
 use waitless_reclaim::hp::Hazard;
 use waitless_reclaim::sync;
+use waitless_reclaim::thread::Thread;
 
 use crate::line_table::RawMap;
 use crate::line_table::entries::entry::Entry;
@@ -117,20 +118,22 @@ impl<'a, K, V> Walk<'a, K, V> {
     /// The entry of `note`, if it has just one, and that is where it was.
     #[inline(always)]
     fn look_up<const QUICK: bool>(&self, note: Note) -> Option<Held<K, V>> {
-        let (pinned, mut hazard) = self.map.try_pin_root::<QUICK>().ok()?;
-        if QUICK {
-            // SAFETY: that is where a quick attempt gets it.
-            unsafe { hazard.assume_quick() };
-        }
+        // SAFETY: it ends with this call.
+        let me = unsafe { Thread::current() }.filter(|_| QUICK);
+        let pinned = match &me {
+            Some(me) => self.map.pin_root_quickly(me).ok()?,
+            None if QUICK => return None,
+            None => self.map.pin_root().ok()?.0,
+        };
         let (table, mask) = (pinned.table(), self.route.mask);
         // SAFETY: it has been the root.
         let line = unsafe { table.line_of(ShortHash::in_line(note.region)) };
         let slot = line.slots().get(usize::from(note.slot)).filter(|_| table.mask <= mask)?;
         let mut word = slot.load();
-        if !word.is_entry() && (QUICK || !word.is_group()) {
-            return None;
-        }
-        word.publish(&mut hazard);
+        let hazard = match &me {
+            Some(me) => Hazard::try_lasting(me, word.as_entry()?)?,
+            None => (word.is_entry() || word.is_group()).then(|| word.hazard())?,
+        };
         word = slot.confirm(word)?;
         let is_noted = |hash: ShortHash| {
             hash.fingerprint() == note.fingerprint && hash.line(mask) == note.region as usize

@@ -153,6 +153,9 @@ impl<I: Item> Bin<I> {
         }
 
         let mut doomed = Doomed::new();
+        if ring.uncleared() > ring.unready() {
+            scan::prepare(ring.barrier());
+        }
         // Judged together, their cache misses overlap, and the steady state need not judge at all.
         scan::with_judge(ring.barrier(), |judge| {
             ring.clear(rules.limits.stride * 3 / 2, |object| {

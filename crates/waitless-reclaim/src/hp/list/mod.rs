@@ -27,6 +27,7 @@ pub use self::pace::Limits;
 use self::quota::Quota;
 pub(super) use self::sweep::{Swept, in_order, sweep_until_done};
 use super::scan;
+use crate::sync::{AtomicUsize, Ordering};
 use crate::thread::{PerThread, Thread};
 
 /// A handle on a retired object. Dropping one does nothing to the object.
@@ -86,6 +87,7 @@ pub(super) struct Kind {
 #[expect(missing_debug_implementations, reason = "not public API")]
 pub struct List<I: Item, X = ()> {
     lanes: PerThread<Lane<I, X>>,
+    writers: AtomicUsize,
     common: Common<I>,
     quota: Quota,
     kind: Kind,
@@ -110,6 +112,7 @@ impl<I: Item, X: Default> List<I, X> {
         pub(super) fn of_kind(kind: Kind, limit: usize) -> Self {
             Self {
                 lanes: PerThread::new(),
+                writers: AtomicUsize::new(0),
                 common: Common::new(),
                 quota: Quota::new(limit),
                 kind,
@@ -120,7 +123,30 @@ impl<I: Item, X: Default> List<I, X> {
     /// The calling thread's part of the list, which it makes on first use.
     #[inline(always)]
     pub fn writer<'a>(&'a self, me: &'a Thread) -> Writer<'a, I, X> {
-        Writer { list: self, me, lane: Some(self.lanes.mine(me)) }
+        Writer { list: self, me, lane: Some(self.lane(me)) }
+    }
+
+    #[inline(always)]
+    fn lane(&self, me: &Thread) -> &Lane<I, X> {
+        self.lanes.find(me).unwrap_or_else(
+            #[inline(always)]
+            || me.aside(|me| self.add_lane(me)),
+        )
+    }
+
+    #[cold]
+    fn add_lane(&self, me: &Thread) -> &Lane<I, X> {
+        let lane = self.lanes.mine(me);
+        // ORDERING: Release pairs with the Acquire in `writers`.
+        self.writers.fetch_add(1, Ordering::Release);
+        lane
+    }
+
+    /// How many seats have an `X`. Each is counted before it is used, and after others can find it.
+    #[inline]
+    pub fn writers(&self) -> usize {
+        // ORDERING: Acquire pairs with the Release in `add_lane`.
+        self.writers.load(Ordering::Acquire)
     }
 
     /// Whether any object waits in the bin that its writers have in common.
@@ -160,7 +186,7 @@ impl<I: Item, X: Default> List<I, X> {
     /// Frees every object, protected or not, and forgets every writer.
     pub fn reset(&mut self) {
         self.seize(None).into_iter().for_each(|mut bin| bin.with(|bin| bin.resign(&self.quota)));
-        self.lanes = PerThread::new();
+        (self.lanes, self.writers) = (PerThread::new(), AtomicUsize::new(0));
     }
 
     fn scopes(&self) -> [Scope; 2] {

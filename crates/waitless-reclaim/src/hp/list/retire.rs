@@ -30,7 +30,7 @@ impl<'a, I: Item, X: Default> Writer<'a, I, X> {
     /// What the structure keeps for this thread.
     #[inline(always)]
     pub fn extra(&self) -> &'a X {
-        &self.lane.unwrap_or_else(|| self.list.lanes.mine(self.me)).extra
+        &self.lane.unwrap_or_else(|| self.list.lane(self.me)).extra
     }
 
     /// Frees `object` once nothing protects it, and up to three others now. Wait-free.
@@ -79,7 +79,12 @@ impl<'a, I: Item, X: Default> Writer<'a, I, X> {
         match steady {
             Ok(None) => {}
             Ok(Some((oldest, barrier))) => _ = self.list.free(self.me, oldest, barrier),
-            Err(object) => return self.list.settle(self.me, Some(object), stamp, limits()),
+            Err(object) => {
+                return self.me.aside(
+                    #[inline(always)]
+                    |me| self.list.settle(me, Some(object), stamp, limits()),
+                );
+            }
         }
         false
     }
@@ -167,8 +172,10 @@ impl<I: Item, X: Default> List<I, X> {
     fn free(&self, me: &Thread, object: I, barrier: u64) -> bool {
         // SAFETY: a bin lets go only of what is free.
         let Some(stays) = (unsafe { object.free(false) }) else { return true };
-        std::hint::cold_path();
-        self.with_bin(me, |bin| bin.keep(stays, barrier));
+        me.aside(
+            #[inline(always)]
+            |me| self.with_bin(me, |bin| bin.keep(stays, barrier)),
+        );
         false
     }
 
@@ -180,7 +187,7 @@ impl<I: Item, X: Default> List<I, X> {
         work: impl FnOnce(&mut Bin<I>) -> R,
     ) -> R {
         // SAFETY: it is our seat's lane, and every `work` only calls the bin.
-        unsafe { self.lanes.mine(me).with(spare, || self.lanes.wake(me), work) }
+        unsafe { self.lane(me).with(spare, || self.lanes.wake(me), work) }
     }
 
     /// Runs `work` on the bin that this thread should use.
