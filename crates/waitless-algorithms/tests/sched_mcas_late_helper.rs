@@ -2,6 +2,8 @@
 //! The allocator here hands out the first value's memory again, as a real one may.
 #![cfg(waitless_sched)]
 
+mod stranger;
+
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::RefCell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -9,8 +11,8 @@ use std::sync::atomic::{AtomicPtr, Ordering::SeqCst};
 use std::sync::mpsc::channel;
 use std::{ptr, thread};
 
+use stranger::leave_in_pool;
 use waitless_algorithms::mcas::{Cell, Mcas, Words};
-use waitless_reclaim::rc::{self, Contents, Descriptor, TooDeep};
 use waitless_reclaim::sync::force_slow_path;
 
 const SIZE: usize = 7777;
@@ -47,38 +49,14 @@ static ALLOCATOR: Reusing = Reusing(AtomicPtr::new(ptr::null_mut()));
 
 thread_local!(static HOOK: RefCell<Option<Box<dyn FnOnce()>>> = RefCell::new(None));
 
-/// Stays in its pool, and is large so that it takes no element that an operation wants.
-struct Waiting {
-    _bulk: [u8; 1500],
-}
-
-impl Descriptor for Waiting {
-    fn complete(&self, _: &rc::Word, _: Contents) -> Result<(), TooDeep> {
-        unreachable!("it is in no word")
-    }
-
-    fn logical_value(&self, _: &rc::Word) -> u64 {
-        unreachable!("it is in no word")
-    }
-
-    fn on_is_watched(&self) -> bool {
-        HOOK.take().into_iter().for_each(|hook| hook());
-        true
-    }
-}
-
 /// Runs `hook` when this thread's pool is next refilled.
 fn at_next_descriptor(hook: impl FnOnce() + 'static) {
-    drop(rc::get_descriptor(Waiting { _bulk: [0; _] }));
+    leave_in_pool(|| HOOK.take().into_iter().for_each(|hook| hook()));
     HOOK.set(Some(Box::new(hook)));
 }
 
-/// Leaking is how an operation survives the panic.
-// SAFETY: the leak sanitizer looks for this name, and nothing else defines it.
-#[unsafe(no_mangle)]
-extern "C" fn __lsan_is_turned_off() -> std::ffi::c_int {
-    1
-}
+// Leaking is how an operation survives the panic.
+waitless_testkit::allow_leaks!();
 
 #[test]
 fn a_helper_does_not_commit_after_its_owner_has_unwound() {

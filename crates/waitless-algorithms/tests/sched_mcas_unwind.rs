@@ -1,46 +1,24 @@
 //! An operation runs other people's destructors, and must stay sound when one of them panics.
 #![cfg(waitless_sched)]
 
+mod stranger;
+
 use std::mem::ManuallyDrop;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
+use stranger::leave_in_pool;
 use waitless_algorithms::mcas::{Cell, Mcas, Words};
-use waitless_reclaim::rc::{self, Contents, Descriptor, TooDeep};
 use waitless_reclaim::sync::force_slow_path;
 use waitless_testkit::{Drops, Tracked};
 
-/// Leaking is how an operation survives these panics, so the leak sanitizer must not mind.
-// SAFETY: the sanitizer looks for this name, and nothing else defines it.
-#[unsafe(no_mangle)]
-extern "C" fn __lsan_is_turned_off() -> std::ffi::c_int {
-    1
-}
+// Leaking is how an operation survives these panics, so the leak sanitizer must not mind.
+waitless_testkit::allow_leaks!();
 
-/// Waits in the thread's pool, and panics once it has been looked at this many times.
-struct Fuse {
-    looks: AtomicUsize,
-    /// So that it takes no element that an operation wants.
-    _bulk: [u8; 1500],
-}
-
-impl Descriptor for Fuse {
-    fn complete(&self, _: &rc::Word, _: Contents) -> Result<(), TooDeep> {
-        unreachable!("it is in no word")
-    }
-
-    fn logical_value(&self, _: &rc::Word) -> u64 {
-        unreachable!("it is in no word")
-    }
-
-    fn on_is_watched(&self) -> bool {
-        assert_ne!(self.looks.fetch_sub(1, SeqCst), 0, "the fuse has burnt down");
-        true
-    }
-}
-
+/// Panics once the thread's pool has looked at it this many times.
 fn light_fuse(looks: usize) {
-    drop(rc::get_descriptor(Fuse { looks: looks.into(), _bulk: [0; 1500] }));
+    let looks = AtomicUsize::new(looks);
+    leave_in_pool(move || assert_ne!(looks.fetch_sub(1, SeqCst), 0, "the fuse has burnt down"));
 }
 
 /// Replaces both values, and says whether that panicked. Either way the cells' values must be alive.

@@ -16,7 +16,7 @@ use std::thread;
 use common::Masked;
 use waitless_containers::HashMap;
 use waitless_containers::hash_map::{Accessor, Change, IntoIter, Iter, Keys, Ref, TryRemoveError};
-use waitless_testkit::{Drops, Tracked, on_threads};
+use waitless_testkit::{Drops, Tracked, forget, on_threads};
 
 const IDENTITY: Masked = Masked(u64::MAX);
 
@@ -33,12 +33,6 @@ fn blows_up<R>(work: impl FnOnce() -> R) {
 
 fn elsewhere(work: impl FnOnce() + Send) {
     thread::scope(|scope| scope.spawn(work).join().unwrap());
-}
-
-/// Never drops `guard`, but keeps it within the leak sanitizer's sight: a rare write's has a box.
-fn forget<T>(guard: T) {
-    static KEPT: std::sync::Mutex<Vec<usize>> = std::sync::Mutex::new(Vec::new());
-    KEPT.lock().unwrap().push(Box::into_raw(Box::new(guard)).expose_provenance());
 }
 
 fn filled<S: BuildHasher>(hasher: S, keys: impl Iterator<Item = u64>) -> HashMap<u64, u64, S> {

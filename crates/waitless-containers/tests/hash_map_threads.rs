@@ -6,28 +6,23 @@ mod hash_map_support;
 
 use std::sync::Barrier;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::thread;
 
 use common::Masked;
 use hash_map_support::{Start, World};
 use waitless_containers::hash_map::{Change, HashMap};
-use waitless_testkit::{Drops, Rng, seeded};
+use waitless_testkit::{Drops, Rng, on_threads, seeded};
 
 /// Runs `work` on `threads` threads. Where the build allows it, the first `forced` of them take only
 /// slow paths.
 fn together(threads: usize, forced: usize, work: impl Fn(usize) + Sync) {
     let start = Barrier::new(threads);
-    let body = |thread: usize| {
+    on_threads(threads as u64, |thread| {
+        let thread = thread as usize;
         let _forced = thread < forced;
         #[cfg(waitless_sched)]
         waitless_reclaim::sync::force_slow_path(_forced);
         start.wait();
         work(thread);
-    };
-    thread::scope(|scope| {
-        let body = &body;
-        let handles: Vec<_> = (0..threads).map(|at| scope.spawn(move || body(at))).collect();
-        handles.into_iter().for_each(|handle| handle.join().unwrap());
     });
 }
 

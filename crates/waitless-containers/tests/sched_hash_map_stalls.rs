@@ -34,12 +34,8 @@ unsafe impl GlobalAlloc for Poison {
 #[global_allocator]
 static POISON: Poison = Poison;
 
-/// That allocator frees nothing.
-// SAFETY: the leak sanitizer looks for this name, and nothing else defines it.
-#[unsafe(no_mangle)]
-extern "C" fn __lsan_is_turned_off() -> std::ffi::c_int {
-    1
-}
+// That allocator frees nothing.
+waitless_testkit::allow_leaks!();
 
 thread_local! {
     static STEPS: Cell<u32> = const { Cell::new(0) };

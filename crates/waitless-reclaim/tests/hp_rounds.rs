@@ -10,13 +10,7 @@ use std::{mem, thread};
 
 use hp_support::{BOTH, alone};
 use waitless_reclaim::hp::{self, AtomicBox};
-use waitless_testkit::{Drops, Tracked};
-
-/// Never drops `guard`, but keeps it within the leak sanitizer's sight: a rare write's has a box.
-fn forget<T>(guard: T) {
-    static KEPT: Mutex<Vec<usize>> = Mutex::new(Vec::new());
-    KEPT.lock().unwrap().push(Box::into_raw(Box::new(guard)).expose_provenance());
-}
+use waitless_testkit::{Drops, Tracked, forget};
 
 /// Nothing calls `reclaim` at the end: a value must not outlast both its box and the visits to that.
 #[test]

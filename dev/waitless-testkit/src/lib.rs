@@ -8,6 +8,7 @@
 
 mod allocator;
 mod drops;
+mod leaks;
 mod linear;
 #[cfg(waitless_sched)]
 mod sched;
@@ -17,6 +18,7 @@ mod threads;
 pub use allocator::{CountingAllocator, Usage};
 pub use drops::{Drops, Tracked, pause};
 pub use fastrand::Rng;
+pub use leaks::forget;
 pub use linear::{History, Model, Violation, Workload};
 #[cfg(waitless_sched)]
 pub use sched::{Bounds, Failure, MapBounds, Report, Scenario, Strategy, Tally, Turn};

@@ -2,8 +2,9 @@
 //!
 //! Helpers take the words in order of address, putting a fresh *placement* in each. A placement
 //! *counts* once a thread has seen it in its word and then seen the operation announced and
-//! undecided. It stays there until the decision, so each row has only one that counts. One that a late helper installs
-//! never does, even if the word has gone back to the expected value, and so changes nothing.
+//! undecided. It stays there until the decision, so each row has only one that counts. One that a
+//! late helper installs never does, even if the word has gone back to the expected value, and so
+//! changes nothing.
 //!
 //! ORDERING: everything here is `SeqCst`, in one order with the words.
 
