@@ -48,5 +48,6 @@ fn main() {
         row::<256>(&mut suite, threads);
         row::<1>(&mut suite, threads);
     }
+    suite.mean_of_rows("Allocating in the forest, against `Box`", "allocate");
     suite.finish();
 }

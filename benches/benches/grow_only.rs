@@ -201,5 +201,16 @@ fn main() {
     }
     lookups::insert_only_many(&mut suite);
     bulk::load_insert_only(&mut suite);
+    for (label, part) in [
+        ("`Arena`, against the system allocator", "Arena"),
+        ("`DynamicArray::push`, against boxcar", "DynamicArray push"),
+        ("`DynamicArray::get`, against boxcar", "DynamicArray get"),
+        ("Counting words in a `HashTable`, against the best map", "word count"),
+        ("`InsertOnlyMap` lookups, against the best map", "InsertOnlyMap lookups"),
+        ("Its `get_many` of 16", "get_many"),
+        ("Loading it with a million", "loading"),
+    ] {
+        suite.mean_of_rows(label, part);
+    }
     suite.finish();
 }

@@ -11,6 +11,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use okaywal::{LogVoid, WriteAheadLog};
 use tempfile::TempDir;
 use waitless::storage::log::Journal;
+use waitless_benches::commits::{Load, folder};
 use waitless_benches::{Suite, Work, on_threads, timed};
 
 const CHECKPOINT_EVERY: u64 = 768 << 10;
@@ -59,20 +60,6 @@ impl Drop for Peer {
     }
 }
 
-/// A folder on the build's disk, since the usual temporary one may be in memory.
-fn folder() -> TempDir {
-    tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap()
-}
-
-/// Each of `threads` threads makes `commits` commits of `records` records of `size` bytes.
-#[derive(Clone, Copy)]
-struct Load {
-    threads: usize,
-    commits: usize,
-    records: usize,
-    size: usize,
-}
-
 fn contender<W: Wal>(load: Load) -> impl FnMut() -> std::time::Duration {
     let warm = LazyCell::new(|| {
         let folder = folder();
@@ -90,9 +77,7 @@ fn contender<W: Wal>(load: Load) -> impl FnMut() -> std::time::Duration {
 }
 
 fn appends(suite: &mut Suite, load: Load) -> Option<f64> {
-    let Load { threads, commits, records, size } = load;
-    let label = format!("append {size} B, {records} to a sync, {threads} thread(s)");
-    let row = suite.row(label, Work::Bytes((threads * commits * records * size) as u64));
+    let row = suite.row(load.label(), Work::Bytes(load.bytes() as u64));
     let row =
         row.with("waitless", contender::<Ours>(load)).with("okaywal", contender::<Peer>(load));
     row.run().map(|outcome| outcome.against_best())
@@ -100,7 +85,7 @@ fn appends(suite: &mut Suite, load: Load) -> Option<f64> {
 
 /// How long `open` takes, with the newest segment nearly full.
 fn opening() -> String {
-    let mut table = String::from("| MiB kept | opening takes |\n|--:|--:|\n");
+    let mut table = String::from("| MiB in the journal | opening takes |\n|--:|--:|\n");
     let (folder, payload) = (folder(), vec![7; (1 << 20) - 4096]);
     for (more, kept) in [(16, 16), (48, 64), (448, 512)] {
         let journal = Journal::open(&folder).unwrap();
@@ -125,7 +110,7 @@ fn main() {
         Load { threads: 1, commits: 64, records: 1000, size: 256 },
     ]
     .map(|load| appends(&mut suite, load));
-    suite.mean("Appends with checkpoints, against okaywal", ratios.into_iter().flatten());
+    suite.mean("A journal's appends, with checkpoints", ratios.into_iter().flatten());
     suite.figure("opening", opening);
     suite.finish();
 }

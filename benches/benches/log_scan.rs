@@ -93,5 +93,7 @@ fn main() {
     }
     against_checksumming(&mut suite, "Native 256 B records, CRC-32C of each 256 B", 256);
     against_checksumming(&mut suite, "Native 256 B records, CRC-32C of each 1 MiB", BLOCK);
+    suite.mean_of_rows("Scanning Zero's log, against copying it", "Zero");
+    suite.mean_of_rows("Scanning and checking our own, against its checksums alone", "each 256 B");
     suite.finish();
 }

@@ -13,8 +13,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use okaywal::{
     Configuration, Entry, EntryId, LogManager, ReadChunkResult, SegmentReader, WriteAheadLog,
 };
-use tempfile::TempDir;
 use waitless::storage::log::{LogReader, LogWriter};
+use waitless_benches::commits::{Load, folder};
 use waitless_benches::{Suite, Work, on_threads, timed};
 
 /// Counts the bytes that okaywal recovers.
@@ -47,101 +47,80 @@ impl LogManager for Replay {
     }
 }
 
-/// Each of `threads` threads makes `commits` commits of `records` records of `size` bytes.
-#[derive(Clone, Copy)]
-struct Load {
-    threads: usize,
-    commits: usize,
-    records: usize,
-    size: usize,
+fn room(load: Load) -> usize {
+    (load.bytes() + load.bytes() / 8).max(1 << 20)
 }
 
-impl Load {
-    fn bytes(self) -> usize {
-        self.threads * self.commits * self.records * self.size
-    }
-
-    fn room(self) -> usize {
-        (self.bytes() + self.bytes() / 8).max(1 << 20)
-    }
-
-    fn open_peer(self, folder: &Path, replay: Replay) -> WriteAheadLog {
-        Configuration::default_for(folder)
-            .preallocate_bytes(self.room() as u32)
-            .checkpoint_after_bytes(u64::MAX)
-            .open(replay)
-            .unwrap()
-    }
-
-    fn ours(self, path: &Path, reserve: bool) -> std::time::Duration {
-        let (log, payload) = (LogWriter::open(path).unwrap(), vec![7; self.size]);
-        if reserve {
-            log.reserve(self.room() as u64).unwrap();
-        }
-        on_threads(self.threads, |_| {
-            for _ in 0..self.commits {
-                for _ in 0..self.records {
-                    log.append(0, &payload).unwrap();
-                }
-                log.sync().unwrap();
-            }
-        })
-    }
-
-    fn peer(self, folder: &Path) -> std::time::Duration {
-        let (log, payload) = (self.open_peer(folder, Replay::default()), vec![7; self.size]);
-        // Otherwise its first commit would pay for writing out the preallocation.
-        log.begin_entry().unwrap().commit().unwrap();
-        let time = on_threads(self.threads, |_| {
-            for _ in 0..self.commits {
-                let mut entry = log.begin_entry().unwrap();
-                for _ in 0..self.records {
-                    entry.write_chunk(&payload).unwrap();
-                }
-                entry.commit().unwrap();
-            }
-        });
-        log.shutdown().unwrap();
-        time
-    }
-
-    fn replay_ours(self, path: &Path) {
-        let (mut reader, mut bytes) = (LogReader::open(path).unwrap(), 0);
-        while let Some(record) = reader.next_record().unwrap() {
-            bytes += record.payload().len();
-        }
-        assert_eq!(bytes, self.bytes());
-    }
-
-    fn replay_peer(self, folder: &Path) -> WriteAheadLog {
-        let replay = Replay::default();
-        let bytes = Arc::clone(&replay.bytes);
-        let log = self.open_peer(folder, replay);
-        assert_eq!(bytes.load(Relaxed), self.bytes());
-        log
-    }
+fn open_peer(load: Load, folder: &Path, replay: Replay) -> WriteAheadLog {
+    Configuration::default_for(folder)
+        .preallocate_bytes(room(load) as u32)
+        .checkpoint_after_bytes(u64::MAX)
+        .open(replay)
+        .unwrap()
 }
 
-/// A folder on the build's disk, since the usual temporary one may be in memory.
-fn folder() -> TempDir {
-    tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap()
+fn ours(load: Load, path: &Path, reserve: bool) -> std::time::Duration {
+    let (log, payload) = (LogWriter::open(path).unwrap(), vec![7; load.size]);
+    if reserve {
+        log.reserve(room(load) as u64).unwrap();
+    }
+    on_threads(load.threads, |_| {
+        for _ in 0..load.commits {
+            for _ in 0..load.records {
+                log.append(0, &payload).unwrap();
+            }
+            log.sync().unwrap();
+        }
+    })
+}
+
+fn peer(load: Load, folder: &Path) -> std::time::Duration {
+    let (log, payload) = (open_peer(load, folder, Replay::default()), vec![7; load.size]);
+    // Otherwise its first commit would pay for writing out the preallocation.
+    log.begin_entry().unwrap().commit().unwrap();
+    let time = on_threads(load.threads, |_| {
+        for _ in 0..load.commits {
+            let mut entry = log.begin_entry().unwrap();
+            for _ in 0..load.records {
+                entry.write_chunk(&payload).unwrap();
+            }
+            entry.commit().unwrap();
+        }
+    });
+    log.shutdown().unwrap();
+    time
+}
+
+fn replay_ours(load: Load, path: &Path) {
+    let (mut reader, mut bytes) = (LogReader::open(path).unwrap(), 0);
+    while let Some(record) = reader.next_record().unwrap() {
+        bytes += record.payload().len();
+    }
+    assert_eq!(bytes, load.bytes());
+}
+
+fn replay_peer(load: Load, folder: &Path) -> WriteAheadLog {
+    let replay = Replay::default();
+    let bytes = Arc::clone(&replay.bytes);
+    let log = open_peer(load, folder, replay);
+    assert_eq!(bytes.load(Relaxed), load.bytes());
+    log
 }
 
 fn appends(suite: &mut Suite, load: Load, reserve: bool) -> Option<f64> {
-    let Load { threads, records, size, .. } = load;
     let room = if reserve { "reserved" } else { "growing" };
-    let label = format!("append {size} B, {records} to a sync, {threads} thread(s), {room}");
+    let label = format!("{}, {room}", load.label());
     let row = suite.row(label, Work::Bytes(load.bytes() as u64));
     let row = row.with("waitless", || {
         let folder = folder();
-        let time = load.ours(&folder.path().join("log"), reserve);
-        load.replay_ours(&folder.path().join("log"));
+        let time = ours(load, &folder.path().join("log"), reserve);
+        replay_ours(load, &folder.path().join("log"));
         time
     });
     let row = row.with("okaywal", || {
         let folder = folder();
-        let time = load.peer(folder.path());
-        load.replay_peer(folder.path()).shutdown().unwrap();
+        let time = peer(load, folder.path());
+        replay_peer(load, folder.path()).shutdown().unwrap();
         time
     });
     row.run().map(|outcome| outcome.against_best())
@@ -150,10 +129,10 @@ fn appends(suite: &mut Suite, load: Load, reserve: bool) -> Option<f64> {
 /// From a closed log to having seen every record and being ready to append.
 fn recovery(suite: &mut Suite, size: usize) -> Option<f64> {
     let load = Load { threads: 1, commits: 16, records: (1 << 20) / size, size };
-    let (ours, theirs) = (folder(), folder());
-    let path = &ours.path().join("log");
-    load.ours(path, false);
-    load.peer(theirs.path());
+    let (own, theirs) = (folder(), folder());
+    let path = &own.path().join("log");
+    ours(load, path, false);
+    peer(load, theirs.path());
     suite
         .row(format!("recover 16 MiB of {size} B"), Work::Bytes(load.bytes() as u64))
         .with("waitless", || {
@@ -169,7 +148,7 @@ fn recovery(suite: &mut Suite, size: usize) -> Option<f64> {
         })
         .with("okaywal", || {
             let mut log = None;
-            let time = timed(|| log = Some(load.replay_peer(theirs.path())));
+            let time = timed(|| log = Some(replay_peer(load, theirs.path())));
             log.unwrap().shutdown().unwrap();
             time
         })
@@ -187,12 +166,13 @@ fn main() {
         Load { threads: 1, commits: 100, records: 100, size: 256 },
         Load { threads: 1, commits: 16, records: 1000, size: 256 },
     ];
-    for (reserve, label) in [(true, "Appends, both preallocated"), (false, "Appends, ours growing")]
+    for (reserve, label) in
+        [(true, "A log's appends, both preallocated"), (false, "A log's appends, ours growing")]
     {
         let ratios = loads.map(|load| appends(&mut suite, load, reserve));
         suite.mean(label, ratios.into_iter().flatten());
     }
     let ratios = [256, 4096].map(|size| recovery(&mut suite, size));
-    suite.mean("Recovery against okaywal", ratios.into_iter().flatten());
+    suite.mean("Recovering a log", ratios.into_iter().flatten());
     suite.finish();
 }

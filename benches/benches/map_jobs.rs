@@ -21,7 +21,12 @@ fn main() {
     let sweeps = iterate.iter().chain(&clear).map(Outcome::against_best);
     suite.mean("The jobs together, against the best peer", by_key().chain(sweeps));
     suite.mean("The jobs but iterating and clearing", by_key());
-    suite.mean("The lowest of those", by_key().reduce(f64::min));
+    suite.mean_of_rows("A session table", "session");
+    suite.mean_of_rows("A cache of strings", "cache");
+    suite.mean_of_rows("Counters by key", "counters");
+    suite.mean_of_rows("A lookup while another is held", "held");
+    suite.mean_of_rows("Loading a million", "loading");
+    suite.mean_of_rows("Clearing a million", "clearing a million");
     suite.mean("Iterating a million, against dashmap", iterate.map(|it| it.against(&["dashmap"])));
     suite.mean(
         "Clearing a roomy, nearly empty map, against papaya",

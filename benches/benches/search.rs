@@ -158,6 +158,7 @@ fn main() {
         plain.extend(outcome.filter(|_| !is_html).map(|outcome| outcome.against_best()));
     }
     suite.mean("Plain text, against tantivy", plain);
+    suite.mean_of_rows("HTML, against tantivy", "HTML");
     suite.figure("scaling", || scaling(&program, &words));
     suite.finish();
 }

@@ -108,7 +108,7 @@ fn main() {
                 ratios.extend(outcome.map(|outcome| outcome.against_best()));
             }
         }
-        suite.mean(group, ratios);
+        suite.mean(&format!("{group}, against tantivy"), ratios);
     }
     suite.finish();
 }

@@ -1,6 +1,7 @@
 //! What the benchmarks share: a harness that runs each contender beside its peers, a thread
 //! runner, and real text.
 
+pub mod commits;
 pub mod corpus;
 pub mod jobs;
 pub mod keys;

@@ -57,11 +57,15 @@ const QUICK_ROW: (usize, Duration) = (5, Duration::from_millis(500));
 
 type Batch<'a> = Box<dyn FnMut() -> Duration + 'a>;
 
-/// A set of rows that make one table, saved as `target/bench/NAME.md`.
+/// A set of rows that make one table, saved as `target/bench/NAME-rows.md`. What sums them up goes in
+/// `NAME.md`.
 pub struct Suite {
     name: &'static str,
     criterion: Criterion,
     table: String,
+    /// Each row's label, and our rate over that of its best peer.
+    ratios: Vec<(String, f64)>,
+    means: String,
     notes: String,
 }
 
@@ -74,7 +78,8 @@ impl Suite {
             .warm_up_time(Duration::from_millis(if is_quick() { 1 } else { 20 }))
             .measurement_time(Duration::from_millis(if is_quick() { 20 } else { 400 }))
             .configure_from_args();
-        Self { name, criterion, table: String::new(), notes: String::new() }
+        let (table, ratios, means, notes) = Default::default();
+        Self { name, criterion, table, ratios, means, notes }
     }
 
     /// Starts a row whose every batch does `work`.
@@ -83,7 +88,7 @@ impl Suite {
     }
 
     /// Runs `measure` once, if the filter selects `label`, and puts the Markdown that it returns
-    /// under the table. This is for figures that are not rates: memory, or a worst latency.
+    /// in the summary. This is for figures that are not rates: memory, or a worst latency.
     pub fn figure(&mut self, label: &str, mut measure: impl FnMut() -> String) {
         let mut text = None;
         let mut group = self.criterion.benchmark_group(self.name);
@@ -98,45 +103,49 @@ impl Suite {
         }
     }
 
-    /// Notes the geometric mean of `ratios` under the table, unless there are none.
+    /// Notes the geometric mean of `ratios` and their range, unless there are none.
     pub fn mean(&mut self, label: &str, ratios: impl IntoIterator<Item = f64>) {
-        let ratios: Vec<f64> = ratios.into_iter().collect();
-        if let Some(mean) = geometric_mean(ratios.iter().copied()) {
-            let mean = format!("{label}: **{}x**", rounded(mean, 2));
-            self.note(match ratios.len() {
-                1 => mean,
-                rows => format!("{mean} (geometric mean of {rows} rows)"),
-            });
-        }
-    }
-
-    /// Puts some Markdown under the table.
-    pub fn note(&mut self, text: String) {
-        let _ = writeln!(self.notes, "\n{text}");
-    }
-
-    /// Prints the table and saves it.
-    pub fn finish(self) {
-        let mut report = String::new();
-        if !self.table.is_empty() {
-            report += "| row | waitless | peers | against the best peer |\n|---|--:|---|--:|\n";
-        }
-        report += &self.table;
-        // A long table is folded away, under what sums it up.
-        report = if self.table.lines().count() > 40 {
-            format!(
-                "{}\n<details><summary>Every row</summary>\n\n{report}\n</details>\n",
-                self.notes
-            )
-        } else {
-            report + &self.notes
+        let mut ratios: Vec<f64> = ratios.into_iter().collect();
+        ratios.sort_by(f64::total_cmp);
+        let Some(mean) = geometric_mean(ratios.iter().copied()) else { return };
+        let range = match ratios[..] {
+            [low, .., high] => {
+                format!(
+                    " ({} rows, from {}x to {}x)",
+                    ratios.len(),
+                    rounded(low, 2),
+                    rounded(high, 2)
+                )
+            }
+            _ => String::new(),
         };
-        if report.is_empty() {
-            return;
+        let _ = writeln!(self.means, "- {label}: **{}x**{range}", rounded(mean, 2));
+    }
+
+    /// [`mean`](Self::mean), against the best peer of each row whose label has `part`.
+    pub fn mean_of_rows(&mut self, label: &str, part: &str) {
+        let rows = self.ratios.iter().filter(|row| row.0.contains(part));
+        self.mean(label, rows.map(|row| row.1).collect::<Vec<_>>());
+    }
+
+    /// Puts some Markdown in the summary, under the means.
+    pub fn note(&mut self, text: String) {
+        let _ = writeln!(self.notes, "\n{}", text.trim().replace("\n\n\n", "\n\n"));
+    }
+
+    /// Prints the table and the summary, and saves them.
+    pub fn finish(mut self) {
+        if !self.table.is_empty() {
+            let head = "| row | waitless | peers | against the best peer |\n|---|--:|---|--:|\n";
+            self.table.insert_str(0, head);
         }
-        println!("\n## {}\n\n{report}", self.name);
-        fs::write(output_folder().join(format!("{}.md", self.name)), report)
-            .expect("cannot save the table");
+        for (ending, text) in [("-rows", self.table), ("", self.means + &self.notes)] {
+            if !text.is_empty() {
+                println!("\n## {}{ending}\n\n{text}", self.name);
+                fs::write(output_folder().join(format!("{}{ending}.md", self.name)), text)
+                    .expect("cannot save the table");
+            }
+        }
     }
 }
 
@@ -210,6 +219,7 @@ impl<'a> Row<'a> {
             peers.join(", "),
             rounded(outcome.against_best(), 2)
         );
+        self.suite.ratios.push((self.label, outcome.against_best()));
         Some(outcome)
     }
 }

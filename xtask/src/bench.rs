@@ -1,6 +1,7 @@
-//! Running the benchmarks, and writing their tables and plots into `docs/performance.md`.
+//! Running the benchmarks, and writing their results into the manual.
 //!
-//! The page has a pair of markers for each suite. Everything outside them is written by hand.
+//! One page has the summaries and another the rows, each between a suite's pair of markers. Everything
+//! outside those is written by hand.
 
 use std::path::Path;
 use std::{fs, thread};
@@ -8,6 +9,9 @@ use std::{fs, thread};
 use anyhow::{Context, Result, ensure};
 
 use crate::cargo::{self, root};
+
+pub(crate) const SUMMARIES: &str = "docs/performance.md";
+const ROWS: &str = "docs/measurements.md";
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
@@ -17,13 +21,13 @@ pub(crate) struct Options {
     /// Use small batches: rougher figures, in under five minutes once it has compiled.
     #[arg(long)]
     quick: bool,
-    /// Run only this suite, and rewrite only its part of the page. May be repeated.
+    /// Run only this suite, and rewrite only its parts of the pages. May be repeated.
     #[arg(long)]
     suite: Vec<String>,
 }
 
 pub(crate) fn run(options: &Options) -> Result<()> {
-    let (page, output) = (root().join("docs/performance.md"), root().join("target/bench"));
+    let output = root().join("target/bench");
     let all = suites()?;
     for suite in &options.suite {
         ensure!(all.contains(suite), "there is no suite `{suite}`; there are {}", all.join(", "));
@@ -38,16 +42,23 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         bench.args(&options.filter).env("WAITLESS_QUICK", if options.quick { "1" } else { "" });
         cargo::run(&mut bench)?;
         // A suite that lacks its sample data writes nothing.
-        if let (None, Ok(tables)) =
-            (&options.filter, fs::read_to_string(output.join(format!("{suite}.md"))))
-        {
-            let mode = if options.quick { "Quick" } else { "Full" };
-            let section = format!("{}\n\n*{mode} run on {}.*", tables.trim(), machine());
-            fs::write(&page, replace_section(&fs::read_to_string(&page)?, suite, &section)?)?;
+        let read = |ending| fs::read_to_string(output.join(format!("{suite}{ending}.md")));
+        if let (None, Ok(summary)) = (&options.filter, read("")) {
+            let (mode, rows) = (if options.quick { "quick" } else { "full" }, read("-rows"));
+            publish(SUMMARIES, suite, &summary)?;
+            let run = format!("`{suite}`, from a {mode} run on {}.", machine());
+            publish(ROWS, suite, &format!("{run}\n\n{}", rows.unwrap_or_default()))?;
             copy_plots(&output, &root().join("docs/plots"))?;
         }
     }
     Ok(())
+}
+
+/// Puts `text` between the markers of `section` in `page`.
+pub(crate) fn publish(page: &str, section: &str, text: &str) -> Result<()> {
+    let path = root().join(page);
+    let new = replace_section(&fs::read_to_string(&path)?, section, text.trim());
+    Ok(fs::write(path, new.with_context(|| format!("cannot rewrite {page}"))?)?)
 }
 
 fn suites() -> Result<Vec<String>> {
@@ -75,8 +86,7 @@ fn replace_section(page: &str, suite: &str, section: &str) -> Result<String> {
     let parts = page
         .split_once(&open)
         .and_then(|(before, rest)| Some((before, rest.split_once(&close)?.1)));
-    let (before, after) =
-        parts.with_context(|| format!("docs/performance.md needs {open} and {close}"))?;
+    let (before, after) = parts.with_context(|| format!("it needs {open} and {close}"))?;
     Ok(format!("{before}{open}\n\n{section}\n\n{close}{after}"))
 }
 
@@ -105,8 +115,9 @@ mod tests {
     }
 
     #[test]
-    fn the_page_has_a_section_for_every_suite() {
-        let page = fs::read_to_string(root().join("docs/performance.md")).unwrap();
-        suites().unwrap().iter().for_each(|suite| _ = replace_section(&page, suite, "").unwrap());
+    fn both_pages_have_a_section_for_every_suite() {
+        for page in [SUMMARIES, ROWS].map(|page| fs::read_to_string(root().join(page)).unwrap()) {
+            suites().unwrap().iter().for_each(|it| _ = replace_section(&page, it, "").unwrap());
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! Counting the instructions of the map's calls with callgrind. Unlike times, counts are free of noise.
+//! Counting the instructions of the map's calls with callgrind. Unlike times, counts hardly vary.
 //!
 //! The calls are in `benches/src/bin/counts.rs`. Each cell's profile is left in `target/counts`, for
 //! `callgrind_annotate` to say where the instructions went.
@@ -9,7 +9,7 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
 
-use crate::cargo;
+use crate::{bench, cargo};
 
 pub(crate) fn run() -> Result<()> {
     cargo::run(&mut cargo::command("build --release -p waitless-benches --bin counts"))?;
@@ -19,20 +19,21 @@ pub(crate) fn run() -> Result<()> {
     let listing = output(&mut Command::new(&program))?;
     let mut lines = listing.lines();
     let maps: Vec<&str> = lines.next().context("no maps are listed")?.split(' ').collect();
-    println!(
-        "| instructions a call, 1,000 integer keys, loop and hash included | {} |",
-        maps.join(" | ")
+    let mut table = format!(
+        "| instructions a call, 1,000 integer keys, loop and hash included | {} |\n|---|{}\n",
+        maps.join(" | "),
+        "--:|".repeat(maps.len())
     );
-    println!("|---|{}", "--:|".repeat(maps.len()));
     for (number, row) in (1..).zip(lines) {
-        let mut line = format!("| {row} |");
+        table += &format!("| {row} |");
         for map in &maps {
             let profile = profiles.join(format!("{map}-{number}.out"));
-            line += &format!(" {:.0} |", count(&program, [map, row], &profile)?);
+            table += &format!(" {:.0} |", count(&program, [map, row], &profile)?);
         }
-        println!("{line}");
+        table.push('\n');
     }
-    Ok(())
+    print!("{table}");
+    bench::publish(bench::SUMMARIES, "counts", &table)
 }
 
 /// The mean instructions of the calls that `program` makes, which prints how many those are.

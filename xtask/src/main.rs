@@ -49,9 +49,9 @@ enum Task {
     Fuzz(fuzz::Options),
     /// Soak the concurrent types for a given time under a memory cap.
     Stress(stress::Options),
-    /// Run the benchmarks beside their peers, and write the results into docs/performance.md.
+    /// Run the benchmarks beside their peers, and write the results into the manual.
     Bench(bench::Options),
-    /// Print the instructions that a call to the map takes, beside its peers. Needs valgrind.
+    /// Count the instructions of the map's calls beside its peers, for the manual. Needs valgrind.
     Counts,
     /// Package the published crates, and build and run an outside project against them.
     Package,

@@ -29,6 +29,7 @@ pages! {
     log_scanner "docs/log-scanner.md"
     log "docs/log.md"
     mcas "docs/mcas.md"
+    measurements "docs/measurements.md"
     memory "docs/memory.md"
     migrating "docs/migrating.md"
     names "docs/names.md"
