@@ -30,8 +30,8 @@ pub(crate) fn test() -> Result<()> {
 
 /// Runs the tests that reach an `os` or `cpu` module, with the fallbacks of other platforms.
 pub(crate) fn portable() -> Result<()> {
-    let tests = "test -p waitless-reclaim -p waitless-storage --lib --test hp \
-        --test file* --test log_* --test token";
+    let tests = "test -p waitless-reclaim -p waitless-containers -p waitless-storage --lib \
+        --test hp --test hash_map_model --test insert_only_map --test file* --test log_* --test token";
     run(variant("portable", "--cfg waitless_portable", tests).env_remove("WAITLESS_FENCED"))?;
     let scheduler = "test -p waitless-testkit --test sched_planted the_bound_is_exact";
     run(&mut variant("portable-sched", "--cfg waitless_portable --cfg waitless_sched", scheduler))

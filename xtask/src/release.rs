@@ -57,7 +57,8 @@ impl Check {
             Self::Aarch64 => Platform::Aarch64.tools(),
             Self::Armv7 => Platform::Armv7.tools(),
             Self::I686 => Platform::I686.tools(),
-            Self::Soak | Self::Address | Self::Thread => Vec::new(),
+            Self::Thread => vec![Tool::StdSource],
+            Self::Soak | Self::Address => Vec::new(),
         }
     }
 

@@ -42,6 +42,10 @@ pub(crate) fn run(Options { only, quick, filter }: &Options) -> Result<()> {
         cargo::run(filter.apply(&mut tests, &targets).arg("--test-threads=1"))?;
         if filter.is_empty() && !quick {
             cargo::run(&mut build.cargo("test -p waitless-storage --test forest_stress"))?;
+            if sanitizer == Sanitizer::Address {
+                let mut tests = Build { has_shim: false, ..build }.cargo("test --no-fail-fast");
+                cargo::run(filter.apply(&mut tests, &free_running()?).arg("--test-threads=1"))?;
+            }
         }
     }
     Ok(())
@@ -66,12 +70,14 @@ struct Build {
     sanitizer: Sanitizer,
     host: String,
     has_std_source: bool,
+    /// The scheduler's shim lets free-running tests force the slow path, but changes some sizes.
+    has_shim: bool,
 }
 
 impl Build {
     fn new(sanitizer: Sanitizer) -> Result<Self> {
         let (host, has_std_source) = (tools::ask_rustc("host-tuple")?, tools::has_std_source()?);
-        Ok(Self { sanitizer, host, has_std_source })
+        Ok(Self { sanitizer, host, has_std_source, has_shim: true })
     }
 
     fn cargo(&self, arguments: &str) -> Command {
@@ -80,11 +86,12 @@ impl Build {
             Sanitizer::Thread if self.has_std_source => ("thread", "", "-Zbuild-std"),
             Sanitizer::Thread => ("thread", "-Cunsafe-allow-abi-mismatch=sanitizer", ""),
         };
-        // The scheduler's shim lets free-running tests force the slow path. Naming the target keeps
-        // the flags away from build scripts and macros.
-        let flags = format!("-Zsanitizer={name} --cfg waitless_sched {flags}");
+        let (shim, ending) =
+            if self.has_shim { ("--cfg waitless_sched", "") } else { ("", "-plain") };
+        let flags = format!("-Zsanitizer={name} {shim} {flags}");
+        // Naming the target keeps the flags away from build scripts and macros.
         let arguments = format!("{arguments} {build_std} --profile checked --target {}", self.host);
-        let mut command = variant(name, &flags, &arguments);
+        let mut command = variant(&format!("{name}{ending}"), &flags, &arguments);
         // Some tests ask for more memory than exists, and expect a refusal.
         let mut options = "allocator_may_return_null=1".to_owned();
         command.env("RUSTC_BOOTSTRAP", "1").env("ASAN_OPTIONS", &options);

@@ -16,6 +16,8 @@ pub(crate) enum Tool {
     Program(&'static str, &'static str),
     /// The standard library for a target, or the source from which to build it.
     Target(&'static str),
+    /// The source of the standard library.
+    StdSource,
 }
 
 impl Tool {
@@ -26,6 +28,9 @@ impl Tool {
                 .then(|| format!("`{name}` is not on the path: install {source}")),
             Self::Target(target) => (!has_std(target)? && !has_std_source()?)
                 .then(|| format!("no standard library for {target}: `rustup target add {target}`")),
+            Self::StdSource => (!has_std_source()?).then(|| {
+                "no source of the standard library: `rustup component add rust-src`".into()
+            }),
         })
     }
 }

@@ -8,6 +8,7 @@ use loom::sync::Arc;
 use loom::thread;
 use waitless_containers::hash_map::{HashMap, Ref};
 use waitless_reclaim::sync::force_slow_path;
+use waitless_reclaim::thread::Thread;
 use waitless_testkit::{Drops, Tracked};
 
 struct World {
@@ -40,18 +41,24 @@ fn race<A: 'static, B: 'static>(
 ) {
     let mut model = loom::model::Builder::new();
     model.preemption_bound = Some(model.preemption_bound.unwrap_or(2).min(preemptions));
-    model.check(move || {
-        let drops = Drops::new();
-        let world = Arc::new(World { map: HashMap::with_hasher(Masked(mask)), drops });
-        (0..filled).for_each(|key| _ = world.insert(key, key));
-        let shared = world.clone();
-        let rival = thread::spawn(move || second(&shared));
-        let result = first(&world);
-        force_slow_path(false);
-        check(&world, result, rival.join().unwrap());
-        drop(world);
-        drops.assert_all_dropped();
-    });
+    // A thread with no seat yet skips its quick attempt.
+    for is_seated in [true, false] {
+        model.check(move || {
+            let drops = Drops::new();
+            let world = Arc::new(World { map: HashMap::with_hasher(Masked(mask)), drops });
+            (0..filled).for_each(|key| _ = world.insert(key, key));
+            let shared = world.clone();
+            let rival = thread::spawn(move || {
+                is_seated.then(|| Thread::with(|_| ()));
+                second(&shared)
+            });
+            let result = first(&world);
+            force_slow_path(false);
+            check(&world, result, rival.join().unwrap());
+            drop(world);
+            drops.assert_all_dropped();
+        });
+    }
 }
 
 const SPREAD: u64 = u64::MAX;

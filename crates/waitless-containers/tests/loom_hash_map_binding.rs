@@ -11,6 +11,7 @@ use loom::sync::Arc;
 use loom::thread;
 use waitless_containers::HashMap;
 use waitless_reclaim::sync::force_slow_path;
+use waitless_reclaim::thread::Thread;
 
 type Map = HashMap<u64, u64, Masked>;
 
@@ -38,16 +39,22 @@ fn race<A: 'static, B: 'static>(
 ) {
     let mut model = loom::model::Builder::new();
     model.preemption_bound = Some(2);
-    model.check(move || {
-        let map = Arc::new(Map::with_capacity_and_hasher(4, Masked(u64::MAX)));
-        insert(&map, 0, 0);
-        prepare(&map);
-        let shared = map.clone();
-        let rival = thread::spawn(move || second(&shared));
-        let result = first(&map);
-        force_slow_path(false);
-        check(&map, result, rival.join().unwrap());
-    });
+    // A thread with no seat yet skips its quick attempt.
+    for is_seated in [true, false] {
+        model.check(move || {
+            let map = Arc::new(Map::with_capacity_and_hasher(4, Masked(u64::MAX)));
+            insert(&map, 0, 0);
+            prepare(&map);
+            let shared = map.clone();
+            let rival = thread::spawn(move || {
+                is_seated.then(|| Thread::with(|_| ()));
+                second(&shared)
+            });
+            let result = first(&map);
+            force_slow_path(false);
+            check(&map, result, rival.join().unwrap());
+        });
+    }
 }
 
 /// Both threads inserted key 1, one with the value 1 and one with 2.

@@ -7,8 +7,12 @@ use waitless_containers::DynamicArray;
 use waitless_containers::dynamic_array::Growth;
 use waitless_testkit::{Drops, Scenario, Strategy, Tracked};
 
+/// The mark of what is settled, the directory, the chunk and the element's flag.
+const GET: u64 = 4;
+/// The large directory, the length and the flag, and a load and an exchange for each of a directory and a chunk.
+const PUSH: u64 = 3 + 2 * 2;
 /// A push, the mark's load and store, 512 flags, and a lookup for each of the ten chunks that hold them.
-const SETTLING: u64 = 7 + 2 + 512 + 10 * 3;
+const SETTLING: u64 = PUSH + 2 + 512 + 10 * 3;
 
 struct State {
     array: DynamicArray<Tracked>,
@@ -48,7 +52,7 @@ fn pushes(name: &str, threads: usize, filled: usize) -> Scenario<State> {
         })
         .stall(12)
         .burst(2)
-        .bound_for("get", 4)
+        .bound_for("get", GET)
         .check(move |State { array, drops, finished }| {
             let len = filled + finished.into_inner().unwrap().len();
             assert_eq!((array.len(), array.iter().count()), (len, len));
@@ -59,13 +63,13 @@ fn pushes(name: &str, threads: usize, filled: usize) -> Scenario<State> {
 
 #[test]
 fn a_frozen_push_delays_nobody_and_hides_nothing() {
-    pushes("DynamicArray, empty", 4, 0).bound(7).run();
+    pushes("DynamicArray, empty", 4, 0).bound(PUSH).run();
 }
 
 #[test]
 fn nor_does_frozen_growth() {
     // Chunks end at 2^n - 1 elements, so the second push grows the array.
-    pushes("DynamicArray, new chunk", 3, 14).bound(7).run();
+    pushes("DynamicArray, new chunk", 3, 14).bound(PUSH).run();
     // The eighth chunk also brings the large directory, and its first push settles.
     pushes("DynamicArray, new directory", 2, 126).bound(SETTLING).run();
 }
@@ -84,8 +88,8 @@ fn nor_does_a_push_that_settles() {
         })
         .strategies(&[Strategy::Harass, Strategy::Freeze])
         .bound_for("push", SETTLING)
-        .bound_for("get", 4)
+        .bound_for("get", GET)
         // It steps over one gap for each other thread.
-        .bound_for("last", 1 + 4 * 2)
+        .bound_for("last", 1 + GET * 2)
         .run();
 }

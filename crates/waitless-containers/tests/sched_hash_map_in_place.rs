@@ -128,6 +128,7 @@ fn a_clone_keeps_its_entry_whenever_the_first_ref_goes() {
         .bound(Bounds::new(2).map().write())
         .bound_for("reclaim", 3 * Bounds::new(2).reclaim(1, 0))
         .bound_for("release", 1)
+        // It loads the hold, exchanges it for a share, and counts itself there.
         .bound_for("clone", 3)
         .run();
 }

@@ -120,3 +120,69 @@ fn a_hash_that_disagrees_with_eq_hangs_no_other_key() {
         assert!(ended.is_none());
     }
 }
+
+/// A key that will not be compared once it has been freed.
+#[derive(Clone, Copy, Eq)]
+struct Wary(u64);
+
+impl std::hash::Hash for Wary {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        state.write_u64(self.0);
+    }
+}
+
+impl PartialEq for Wary {
+    fn eq(&self, other: &Self) -> bool {
+        assert!(![self.0, other.0].contains(&0xaaaa_aaaa_aaaa_aaaa), "a freed key was read");
+        self.0 == other.0
+    }
+}
+
+/// With two keys of one fingerprint the slot holds a group.
+#[test]
+fn a_first_attempt_confirms_each_hazard() {
+    let keys = [0, 1].map(|nth| Wary(one_line::key(1, nth)));
+    for count in [1, 2] {
+        for steps in 0.. {
+            let map = Arc::new(HashMap::with_capacity_and_hasher(8, Masked(u64::MAX)));
+            keys[..count].iter().for_each(|&key| _ = map.insert(key, 1_u64));
+            let shared = map.clone();
+            let rival = move || (drop(shared.insert(keys[0], 2)), shared.reclaim()).1;
+            let Some(seen) = stall(steps, || map.get(&keys[0]).map(|it| *it), rival) else { break };
+            assert!(matches!(seen, Some(1 | 2)), "{seen:?} after {steps} steps, {count} keys");
+        }
+    }
+}
+
+/// The key's fingerprint lives in a group in the overflow, and a named slot is vacant.
+#[test]
+fn a_fingerprint_in_an_overflow_group_gets_no_second_home() {
+    let map = HashMap::with_capacity_and_hasher(8, Masked(u64::MAX));
+    let keys = [1, 2, 3, 4, 5].map(|it| one_line::key(it, 0));
+    keys.iter().for_each(|&key| _ = map.insert(key, 1));
+    map.remove(&keys[0]);
+    assert_eq!(map.insert(keys[3], 2).map(|old| *old), Some(1));
+}
+
+/// An aborted claim leaves its byte behind. That slot then goes to one key of another fingerprint, or two.
+#[test]
+fn a_stale_byte_hides_no_key_in_the_overflow() {
+    let key = one_line::key(1, 0);
+    let others = [(2, 0), (3, 0), (4, 0), (4, 1)].map(|(it, nth)| one_line::key(it, nth));
+    for count in [3, 4] {
+        'claims: for claim in 0.. {
+            for steps in 0.. {
+                let map = Arc::new(HashMap::with_capacity_and_hasher(8, Masked(u64::MAX)));
+                let (first, second) = (map.clone(), map.clone());
+                let rival = move || _ = first.insert(key, ());
+                let Some(()) = stall(claim, || _ = map.insert(key, ()), rival) else {
+                    break 'claims;
+                };
+                let rival =
+                    move || others[..count].iter().for_each(|&it| _ = second.insert(it, ()));
+                let Some(found) = stall(steps, || map.get(&key).is_some(), rival) else { break };
+                assert!(found, "after {claim} and {steps} steps");
+            }
+        }
+    }
+}

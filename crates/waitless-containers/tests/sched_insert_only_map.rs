@@ -207,6 +207,7 @@ fn steps_are_bounded_while_rivals_crowd_one_line() {
             .bound_for("try_insert", Bounds::trie_insert(9, 1) + copying(4))
             // The root, and at most 9 levels.
             .bound_for("get", SHORTCUTS + 10)
+            // For each of three keys it first finds the table twice, and guesses a place.
             .bound_for("get_many", SHORTCUTS + 10 + 3 * 6)
             .check(|(map, drops)| {
                 assert_eq!((map.len(), map.iter().count()), (drops.live(), drops.live()));

@@ -43,7 +43,7 @@
 //!
 //! # Guarantees
 //!
-//! An operation's docs, or those of its type or module, name its guarantee under *Progress*.
+//! An operation's docs, or those of its type or module, name its guarantee.
 //!
 //! | Guarantee | Meaning |
 //! |---|---|

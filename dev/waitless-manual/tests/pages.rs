@@ -39,16 +39,28 @@ fn every_block_names_its_language_and_rust_is_run() {
     }
 }
 
+/// The anchor that a heading gets.
+fn anchor(heading: &str) -> String {
+    let kept = heading.trim_start_matches('#').trim().to_lowercase().replace(' ', "-");
+    kept.replace(|it: char| !it.is_alphanumeric() && !"-_".contains(it), "")
+}
+
 #[test]
-fn every_link_leads_to_a_file() {
+fn every_link_leads_to_a_file_and_its_heading() {
     for page in PAGES {
         let text = read(page);
         let prose: String = text.split("```").step_by(2).collect();
         for rest in prose.split("](").skip(1) {
-            let target = rest.split([')', '#']).next().unwrap();
-            let path = root().join(page).with_file_name(target);
-            let good = target.is_empty() || target.contains("://") || path.exists();
-            assert!(good, "{page} links to {target}");
+            let link = rest.split(')').next().unwrap();
+            let (file, part) = link.split_once('#').unwrap_or((link, ""));
+            let own = root().join(page);
+            let path = if file.is_empty() { own } else { own.with_file_name(file) };
+            let has_part = || {
+                let target = fs::read_to_string(&path).unwrap();
+                target.lines().any(|line| line.starts_with('#') && anchor(line) == part)
+            };
+            let good = link.contains("://") || (path.exists() && (part.is_empty() || has_part()));
+            assert!(good, "{page} links to {link}");
         }
     }
 }

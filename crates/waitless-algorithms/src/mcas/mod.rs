@@ -11,6 +11,8 @@
 //! | change given words as a function of their values | [`update`] | lock-free |
 //! | change cells too, or follow links to find what to change | [`transact`] | lock-free |
 //!
+//! The repository's `docs/mcas.md` explains the algorithm.
+//!
 //! The `lru` example builds a linked list that any thread may reorder.
 //!
 //! # Progress

@@ -28,7 +28,7 @@ pub use self::results::{Change, Computed, OccupiedError, TryRemoveError};
 use crate::RandomState;
 use crate::line_table::{Held, RawMap, ShortHash};
 
-/// A hash map in which no thread ever waits for another, or is starved by one.
+/// A hash map in which no thread ever waits for another, and no lookup, insertion or removal can be starved.
 ///
 /// Every method takes `&self`, and there is no guard to pin. Entries are lent as [`Ref`]s, which
 /// block nothing: hold any number, for as long as you like, while you write to the same map.

@@ -26,8 +26,9 @@
 //! than the panic hook.
 //!
 //! Time ends a batch as well as a count, so in each structure a writer keeps about as many values as
-//! it retires in 200 µs, however large they are. They stay until later writes or `reclaim` drop them.
-//! The repository's `docs/memory.md` has the exact rules, and `docs/reclamation.md` the algorithm.
+//! it retires in 200 µs (4 ms, for values with no destructor), however large they are. They stay until
+//! later writes or `reclaim` drop them. The repository's `docs/memory.md` has the exact rules, and
+//! `docs/reclamation.md` the algorithm.
 //!
 //! # A hard limit
 //!

@@ -11,7 +11,8 @@
 //! Each `help` finishes one announced operation, taking threads in rotation. So with *T* threads, a
 //! rival completes at most *T* operations of its own before it works on yours, and yours ends after
 //! at most [`FAST_ATTEMPTS`] + *T*² attempts, if an attempt fails only when a rival's succeeds. A
-//! helper is bound by the same count, and looks at up to *T* threads to find its work.
+//! helper is bound by the same count, and looks at up to *T* threads to find its work. The
+//! repository's `docs/helping.md` has the whole argument.
 //!
 //! # Examples
 //!

@@ -12,6 +12,9 @@
 
 mod backlog;
 mod chain;
+mod depth;
+// This, `element` and `word` refer to one another: a word names an element, which holds a descriptor,
+// whose methods take the word.
 mod descriptor;
 pub(crate) mod element;
 mod hold;
@@ -25,6 +28,7 @@ mod stock;
 mod word;
 mod words;
 
+pub(crate) use depth::Depth;
 pub use descriptor::{Descriptor, Pooled, TooDeep, Watch};
 pub use element::{MAX_ALIGN, MAX_SIZE};
 pub(crate) use hold::Hold;
@@ -32,6 +36,5 @@ pub use manager::PoolManager;
 pub use pool::{DescriptorPool, get_descriptor};
 #[doc(hidden)]
 pub use shared::Shared;
-pub(crate) use word::Depth;
 pub use word::{Contents, Word, announcements};
 pub use words::{WordAddress, WordGuard, Words};

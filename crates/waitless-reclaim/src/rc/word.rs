@@ -1,9 +1,9 @@
 //! A word that holds a value or a descriptor.
 
-use std::cell::Cell;
 use std::mem::ManuallyDrop;
 use std::{fmt, ptr};
 
+use super::depth::Depth;
 use super::element::Element;
 use super::{TooDeep, Watch};
 use crate::progress::Announcements;
@@ -14,26 +14,6 @@ const DESCRIPTOR: u64 = 1 << 63;
 const MARK: u64 = 1 << 62;
 
 crate::global! { static ANNOUNCEMENTS: ManuallyDrop<Announcements> = ManuallyDrop::new(Announcements::new()); }
-crate::local! { static DEPTH: Cell<usize> = Cell::new(0); }
-
-/// Puts back the thread's count of nested [`Word::remove_descriptor`] calls when it is dropped.
-pub(crate) struct Depth(usize);
-
-impl Depth {
-    fn enter() -> Self {
-        Self(DEPTH.with(|depth| depth.replace(depth.get() + 1)))
-    }
-
-    pub(crate) fn restart() -> Self {
-        Self(DEPTH.with(|depth| depth.replace(0)))
-    }
-}
-
-impl Drop for Depth {
-    fn drop(&mut self) {
-        DEPTH.with(|depth| depth.set(self.0));
-    }
-}
 
 /// The table for operations on [`Word`]s. There is one for all of them, since an operation may span
 /// any words. Wait-free.

@@ -17,7 +17,6 @@ use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 use std::{fmt, iter};
 
-use super::Thread;
 use crate::sync::{AtomicPtr, AtomicU64, Ordering, fence};
 
 /// A seat's number with its bits reversed, so that neighbours part at the root. The trie reads it
@@ -91,9 +90,15 @@ impl<T> Found<'_, T> {
 ///
 /// It is invariant, since a shared table takes entries in:
 ///
-/// ```compile_fail
-/// use waitless_reclaim::thread::PerThread;
+/// ```
+/// # use waitless_reclaim::thread::PerThread;
+/// fn keep<'a>(table: &'a PerThread<&'static str>) -> &'a PerThread<&'static str> {
+///     table
+/// }
+/// ```
 ///
+/// ```compile_fail
+/// # use waitless_reclaim::thread::PerThread;
 /// fn shorten<'a>(table: &'a PerThread<&'static str>) -> &'a PerThread<&'a str> {
 ///     table
 /// }
@@ -112,25 +117,6 @@ impl<T> PerThread<T> {
         pub fn new() -> Self {
             Self { root: crate::repeat!(AtomicPtr::new(ptr::null_mut())), owns: PhantomData }
         }
-    }
-
-    /// The entry of `thread`'s seat.
-    #[inline(always)]
-    pub fn mine(&self, thread: &Thread) -> &T
-    where
-        T: Default,
-    {
-        #[cold]
-        fn first_use<T: Default>(table: &PerThread<T>, key: Key) -> &T {
-            table.create(key, T::default())
-        }
-        self.find(thread).unwrap_or_else(|| first_use(self, thread.key()))
-    }
-
-    /// The entry of `thread`'s seat, if it has one.
-    #[inline(always)]
-    pub fn find(&self, thread: &Thread) -> Option<&T> {
-        self.at(thread.key())
     }
 
     /// The entry of seat `index`, if it has one.
@@ -183,8 +169,8 @@ impl<T> PerThread<T> {
         walk(&self.root, &mut visit);
     }
 
-    /// Says that the entry of `thread`'s seat has just stopped being idle. One step for each level.
-    pub(crate) fn wake(&self, thread: &Thread) {
+    /// Says that the entry at `key` has just stopped being idle. One step for each level.
+    pub(super) fn wake_at(&self, key: Key) {
         fn climb<T>(links: &[Link; 4], key: Key, depth: u32) {
             if let Found::Fork(fork) = PerThread::<T>::follow(&links[key.digit(depth)]) {
                 climb::<T>(&fork.links, key, depth + 1);
@@ -196,7 +182,7 @@ impl<T> PerThread<T> {
         // ORDERING: pairs with the fence in `for_each_awake`. If we miss a new fork, a walk through it
         // sees the entry's change.
         fence(Ordering::SeqCst);
-        climb::<T>(&self.root, thread.key(), 0);
+        climb::<T>(&self.root, key, 0);
     }
 
     /// Passes to `visit` every entry that is not idle, and a few that are. It says whether the entry is
@@ -241,7 +227,7 @@ impl<T> PerThread<T> {
     }
 
     #[inline(always)]
-    fn at(&self, key: Key) -> Option<&T> {
+    pub(super) fn at(&self, key: Key) -> Option<&T> {
         // ORDERING: each Acquire pairs with the Release in `create`.
         let mut link = NonNull::new(self.root[key.digit(0)].load(Ordering::Acquire))?;
         // SAFETY: as in `Found::at`, with the likely case first.
@@ -354,6 +340,7 @@ impl<T> fmt::Debug for PerThread<T> {
 mod models {
     use super::*;
     use crate::sync::AtomicBool;
+    use crate::thread::Thread;
 
     fn count_awake(table: &PerThread<AtomicBool>) -> usize {
         let mut count = 0;

@@ -245,6 +245,32 @@ impl Thread {
     }
 }
 
+impl<T> PerThread<T> {
+    /// The entry of `thread`'s seat.
+    #[inline(always)]
+    pub fn mine(&self, thread: &Thread) -> &T
+    where
+        T: Default,
+    {
+        #[cold]
+        fn first_use<T: Default>(table: &PerThread<T>, key: Key) -> &T {
+            table.create(key, T::default())
+        }
+        self.find(thread).unwrap_or_else(|| first_use(self, thread.key()))
+    }
+
+    /// The entry of `thread`'s seat, if it has one.
+    #[inline(always)]
+    pub fn find(&self, thread: &Thread) -> Option<&T> {
+        self.at(thread.key())
+    }
+
+    /// Says that the entry of `thread`'s seat has just stopped being idle.
+    pub(crate) fn wake(&self, thread: &Thread) {
+        self.wake_at(thread.key());
+    }
+}
+
 impl Drop for Thread {
     #[inline]
     fn drop(&mut self) {

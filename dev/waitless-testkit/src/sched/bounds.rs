@@ -49,9 +49,9 @@ const LANE: u64 = 16;
 const ENROL: u64 = 35;
 const VISIT: u64 = 8;
 
-/// `RawMap::scan` reads the root, the control word, a slot and the overflow.
+/// `RawMap::search` reads the root, the control word, a slot and the overflow.
 const LOOK: u64 = 10;
-/// `Claim::try_take_pair` and its drops.
+/// `Claim::take_pair` and its drops.
 const PAIR: u64 = 10;
 /// `RawMap::exchange`, with a binding or a guard.
 const EXCHANGE: u64 = 12;
@@ -230,7 +230,7 @@ impl Bounds {
 }
 
 /// The bounds of a `HashMap`. They charge one lost attempt to each operation of a rival, and not the
-/// eight that would take a claim, an exchange and a whole resize by that one operation.
+/// ten that `docs/hash-map.md` allows.
 #[derive(Clone, Copy, Debug)]
 #[must_use]
 pub struct MapBounds {

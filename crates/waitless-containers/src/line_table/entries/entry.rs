@@ -175,7 +175,7 @@ impl<K, V> Entry<K, V> {
                 drop(Box::from_raw(lease.as_ptr()));
             }
             let leased = (*owner).state.load(Ordering::Acquire) & LEASED != 0;
-            // If the other owner got in between, this borrows from bits that nobody reads again.
+            // If the other owner got in between, this borrows from the hash. But we are then the last.
             if leased && (*owner).state.fetch_sub(LEASED, Ordering::AcqRel) & LEASED != 0 {
                 return None;
             }

@@ -226,6 +226,12 @@ impl<I: Item> Bin<I> {
         self.share += mem::take(&mut other.share);
     }
 
+    /// Takes from `other` as much of the limit as this lacks for the objects that it has.
+    pub(super) fn take_share(&mut self, other: &mut Self) {
+        let part = self.len().saturating_sub(self.share).min(other.share);
+        (self.share, other.share) = (self.share + part, other.share - part);
+    }
+
     /// Gives its share of the limit back, for a bin that is going.
     pub(super) fn resign(&mut self, quota: &Quota) {
         quota.give_back(mem::take(&mut self.share));

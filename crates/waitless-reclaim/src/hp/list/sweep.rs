@@ -128,7 +128,12 @@ impl<I: Item, X: Default> List<I, X> {
             }
             None => swept.freed_some = true,
         });
-        bins.iter_mut().for_each(|bin| bin.with(|bin| bin.resign(&self.quota)));
+        for mut bin in bins {
+            if swept.left_some && self.quota.is_limited() {
+                self.with_lane(me, None, |own| bin.with(|bin| own.take_share(bin)));
+            }
+            bin.with(|bin| bin.resign(&self.quota));
+        }
         swept
     }
 
