@@ -78,7 +78,7 @@ fn removing_races_with_freeing_and_reuse() {
         })
         .stall(5)
         .bound(Bounds::descriptor())
-        // It reads the word three times and the seats once, counts itself in and out, and resolves the word.
+        // Three loads of the word and one of the seats, a count in and out, and at most two exchanges.
         .bound_for("remove_descriptor", 8)
         .run();
     assert!(report["remove_descriptor"].worst >= 7, "it must have met a descriptor");
@@ -194,7 +194,7 @@ fn a_shared_value_is_dropped_once_and_by_a_holder() {
         .bound_for("let go", Bounds::descriptor())
         // It makes one value, and lets go of another.
         .bound_for("offer", 2 * Bounds::descriptor())
-        // It reads the link twice, counts itself in and out, and joins the holders or backs out.
+        // Two loads of the link, a count in and out, joining the holders, and a count if it is the first.
         .bound_for("watch", 6)
         .check(|(_, offered)| assert!(offered.lock().unwrap().iter().all(|each| each.drops() == 1)))
         .run();
