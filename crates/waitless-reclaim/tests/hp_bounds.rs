@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use hp_support::{BOTH, alone};
 use waitless_reclaim::hp::{self, AtomicBox, Garbage, Hazard, Retired, parts};
-use waitless_testkit::{CountingAllocator, Drops, Tracked};
+use waitless_testkit::{CountingAllocator, Drops, Tracked, forget};
 
 #[global_allocator]
 static ALLOCATOR: CountingAllocator = CountingAllocator;
@@ -255,6 +255,7 @@ fn destructors_that_write_to_one_box_after_another_do_not_recurse() {
     alone(&[false], || {
         let drops = Drops::new();
         let boxes = &*Vec::leak((0..2000).map(|_| AtomicBox::new(Next(None))).collect());
+        forget(boxes);
         (0..2000).for_each(|n| boxes[n].store(Next(Some((&boxes[n + 1..], drops.track(0))))));
         let unravel = || (boxes[0].store(Next(None)), hp::reclaim());
         thread::Builder::new().stack_size(256 << 10).spawn(unravel).unwrap().join().unwrap();
