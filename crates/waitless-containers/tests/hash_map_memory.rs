@@ -181,9 +181,6 @@ fn memory_is_bounded_while_a_reader_is_frozen() {
 
 /// Checks what is left as soon as `empty` returns.
 fn gives_back(how: &str, fill: impl Fn(&Map, u64), empty: impl Fn(&Map, u64)) {
-    // A quick writer may stop before the batch that it began in the large table has ended. It then keeps
-    // 4,095 entries and their ring, beside a small table.
-    const LAST_BATCH: isize = 4096 * (24 + 8) + (8 << 10);
     for len in [10_000, MANY] {
         let meter = Meter::start();
         let map = Map::new();
@@ -192,8 +189,7 @@ fn gives_back(how: &str, fill: impl Fn(&Map, u64), empty: impl Fn(&Map, u64)) {
         empty(&map, len);
         let left = meter.bytes();
         println!("{how}, {len} entries: {left} of {full} bytes left");
-        let most = (full / 4).max(LAST_BATCH);
-        assert!(map.is_empty() && left <= most, "{how}, {len} entries: {left} of {full}");
+        assert!(map.is_empty() && left <= full / 4, "{how}, {len} entries: {left} of {full}");
     }
 }
 

@@ -72,6 +72,10 @@ pub(super) struct Pace {
 impl Pace {
     /// Ends the batch if it is full or its period is over, and says whether it did.
     pub(super) fn observe(&mut self, now: u64, total: u64, limits: Limits) -> bool {
+        // The structure may have shrunk. A call that brings nothing to batch says nothing of that.
+        if limits.most > 0 {
+            self.allowed = self.allowed.min(limits.most);
+        }
         let (elapsed, count) = (now.wrapping_sub(self.began.0), total - self.began.1);
         if count < self.allowed.max(1) as u64 && elapsed <= limits.period {
             return false;
@@ -154,6 +158,18 @@ mod tests {
             assert_eq!([after(20_000, 20), after(1, 1 << 30)], [MOST_PLAIN; 2]);
         }
         assert_eq!(after(1, 1 << 30), 0);
+    }
+
+    #[test]
+    fn a_structure_that_shrinks_is_allowed_less_before_the_batch_ends() {
+        let (large, small) = (Limits::of::<u64>(usize::MAX), Limits::of::<u64>(4096));
+        for busy in 20_000..20_010 {
+            let mut pace = Pace::default();
+            (1..=busy).for_each(|total| _ = pace.observe((1 << 40) + 20 * total, total, large));
+            assert_eq!(pace.allowed, MOST_PLAIN);
+            pace.observe((1 << 40) + 20 * (busy + 1), busy + 1, small);
+            assert_eq!(pace.allowed, small.most);
+        }
     }
 
     #[test]
