@@ -26,7 +26,7 @@ impl<'a, K, V> Iterator for Iter<'a, K, V> {
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        self.0.next().map(Ref::new)
+        self.0.next().map(Ref::lent)
     }
 }
 

@@ -27,7 +27,7 @@ impl<'a, K: Send + Sync, V: Send + Sync> ParallelIterator for ParIter<'a, K, V> 
     fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
         let route = Route::of(self.0);
         ranges(route.bits.into(), self.0.len())
-            .flat_map_iter(|turns| Walk::part(self.0, route, turns).map(Ref::new))
+            .flat_map_iter(|turns| Walk::part(self.0, route, turns).map(Ref::lent))
             .drive_unindexed(consumer)
     }
 }

@@ -35,7 +35,7 @@ use self::resize::census::Census;
 use self::resize::tally::Tally;
 pub(crate) use self::whole::drain::Drain;
 #[cfg(feature = "rayon")]
-pub(crate) use self::whole::walk::Route;
+pub(crate) use self::whole::scout::Route;
 pub(crate) use self::whole::walk::Walk;
 use crate::builder::CapacityError;
 

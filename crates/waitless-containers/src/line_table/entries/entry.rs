@@ -56,6 +56,9 @@ impl<K, V> Clone for Entry<K, V> {
 impl<K, V> Copy for Entry<K, V> {}
 
 impl<K, V> Entry<K, V> {
+    /// How much of one a reader uses.
+    pub(crate) const BYTES: usize = size_of::<Full<K, V>>();
+
     /// `word` must be an entry of a map of these types, and not frozen.
     #[inline(always)]
     pub(crate) fn new(word: Word) -> Self {

@@ -135,7 +135,7 @@ impl<K, V> Lent<K, V> {
     }
 
     #[inline(always)]
-    pub(super) fn entry(&self) -> Entry<K, V> {
+    pub(crate) fn entry(&self) -> Entry<K, V> {
         Entry::new(Word::of(self.word))
     }
 

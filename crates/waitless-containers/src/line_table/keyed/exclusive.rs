@@ -51,6 +51,6 @@ impl<'a, K, V> Iterator for WalkMut<'a, K, V> {
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
         // SAFETY: as in `get_mut`, and a walk meets no entry twice.
-        self.0.next().map(|held| unsafe { (held.entry.key(), held.entry.value_mut()) })
+        self.0.next().map(|lent| unsafe { (lent.entry().key(), lent.entry().value_mut()) })
     }
 }

@@ -6,6 +6,7 @@ use waitless_reclaim::thread::Thread;
 use super::locate::{Lost, retry};
 use super::spot::Spot;
 use crate::line_table::RawMap;
+use crate::line_table::entries::entry::Entry;
 use crate::line_table::entries::held::{Held, Lent};
 use crate::line_table::helping::gather::Scope;
 use crate::line_table::layout::hash::ShortHash;
@@ -73,7 +74,8 @@ impl<K, V> RawMap<K, V> {
         hashes.iter().for_each(|&hash| sync::prefetch(std::ptr::from_ref(line_of(hash)).cast()));
         for &hash in hashes {
             let line = line_of(hash);
-            line.slot(line.control().slot_of(hash.fingerprint())).load().prefetch(line);
+            let word = line.slot(line.control().slot_of(hash.fingerprint())).load();
+            word.prefetch(Entry::<K, V>::BYTES, line);
         }
     }
 

@@ -131,11 +131,11 @@ impl Line {
         &self.slots[..control.first_unused().get()]
     }
 
-    /// A hint, which is no step of any algorithm.
+    /// Starts to fetch the entries' hashes. It is a hint, and no step of any algorithm.
     #[inline(always)]
     pub(crate) fn prefetch_entries(&self) {
         if !sync::UNDER_TEST {
-            self.slots.iter().for_each(|slot| slot.load().prefetch(self));
+            self.slots.iter().for_each(|slot| slot.load().prefetch(size_of::<u64>(), self));
         }
     }
 

@@ -164,12 +164,20 @@ impl Word {
         self.0.addr()
     }
 
-    /// Starts to fetch what it points to. An address that is not mapped would cost a walk of the page
-    /// tables, and a branch would often be guessed wrong, so an empty word fetches what is `near`.
+    /// Starts to fetch the first `bytes` of what it points to, up to a cache line's worth. Even a small
+    /// entry often lies across two lines.
+    ///
+    /// An address that is not mapped would cost a walk of the page tables, and a branch would often be
+    /// guessed wrong, so an empty word fetches what is `near`.
     #[inline(always)]
-    pub(crate) fn prefetch<T>(self, near: &T) {
+    pub(crate) fn prefetch<T>(self, bytes: usize, near: &T) {
         let near = ptr::from_ref(near).cast_mut().cast();
-        sync::prefetch(std::hint::select_unpredictable(self.0.addr() & KIND == 0, near, self.0));
+        let start = std::hint::select_unpredictable(self.is_empty(), near, self.0);
+        sync::prefetch(start);
+        if bytes > 8 {
+            // The tag has already moved it up to seven bytes along.
+            sync::prefetch(start.wrapping_add(bytes.min(64) - 8));
+        }
     }
 
     /// Publishes a word that points to something. Its tag keeps it inside the object.

@@ -2,4 +2,6 @@
 
 pub(super) mod clear;
 pub(super) mod drain;
+mod notes;
+pub(super) mod scout;
 pub(super) mod walk;
