@@ -10,7 +10,8 @@ use crate::tools::{self, Tool};
 
 /// The tests that start no other program, and that emulation does not make too slow.
 const EMULATED: &str = "arena progress rc hp_guards dynamic_array hash_table insert_only_map \
-    hash_map_model hash_map_threads mcas mcas_threads write_set token search file log_format forest";
+    hash_map_model hash_map_iteration hash_map_threads mcas mcas_threads write_set token search \
+    file log_format forest";
 
 /// The systems for which there is no linker, and what must compile for each.
 const COMPILED: [(&str, &str); 3] = [

@@ -194,6 +194,21 @@ fn gives_back(how: &str, fill: impl Fn(&Map, u64), empty: impl Fn(&Map, u64)) {
 }
 
 #[test]
+fn an_iterator_that_waits_keeps_no_table() {
+    let meter = Meter::start();
+    let map = filled(MANY);
+    let full = meter.bytes();
+    // It waits inside the caller's closure, and between two calls.
+    let mut waiting = map.iter();
+    waiting.nth(500).unwrap();
+    map.iter().enumerate().filter(|(nth, _)| *nth == 1000).for_each(|_| {
+        map.clear();
+        assert!(meter.bytes() <= full / 20, "{} of {full} bytes", meter.bytes());
+    });
+    assert!(map.is_empty());
+}
+
+#[test]
 fn remove_gives_memory_back() {
     gives_back("remove", fill, empty);
 }

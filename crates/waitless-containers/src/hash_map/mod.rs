@@ -102,8 +102,9 @@ impl<K, V, S> HashMap<K, V, S> {
     /// The entries, in an order that is arbitrary, and the same for as long as the map does not change.
     ///
     /// A key that is present throughout is seen exactly once, whatever is written or resized
-    /// meanwhile. No key is seen twice. The iterator reads a few entries ahead, so one that it yields
-    /// may just have been replaced or removed.
+    /// meanwhile. No key is seen twice. Entries that share a line of the table may be read together, so
+    /// one that it yields may just have been replaced or removed. Those few are all that an iterator keeps
+    /// alive while it waits.
     ///
     /// # Progress
     ///

@@ -5,7 +5,8 @@
 //! so that their entries can be fetched in time. The walk then looks up each note in turn. A key has one
 //! note, and all keys of a note come from one load of their home, so it is met once.
 //!
-//! Between two calls a walk protects no table, and no entry but those of the note that it is on.
+//! Between two calls a walk protects no table, and no entry but those of the note that it is on, which
+//! all lay in one line.
 
 use std::ops::Range;
 
