@@ -1,15 +1,37 @@
 //! Iterations of a map that changes between every two entries.
 #![cfg(not(waitless_loom))]
 
-mod common;
-
 use std::collections::{BTreeMap, BTreeSet};
+use std::hash::{BuildHasher, Hasher};
+use std::ptr;
 
-use common::Masked;
 use waitless_containers::HashMap;
 use waitless_testkit::{Drops, Rng, seeded};
 
-type Map = HashMap<u64, u64, Masked>;
+/// Hashes those bits of a `u64` that are in the mask. Left as they are, neighbouring keys would spread
+/// so evenly that no two fingerprints ever met.
+#[derive(Clone, Copy)]
+struct Scattered(u64);
+
+impl BuildHasher for Scattered {
+    type Hasher = Self;
+
+    fn build_hasher(&self) -> Self {
+        *self
+    }
+}
+
+impl Hasher for Scattered {
+    fn write(&mut self, bytes: &[u8]) {
+        self.0 &= u64::from_ne_bytes(bytes.try_into().expect("the key hashes as one u64"));
+    }
+
+    fn finish(&self) -> u64 {
+        Rng::with_seed(self.0).u64(..)
+    }
+}
+
+type Map = HashMap<u64, u64, Scattered>;
 
 /// Runs `meddle` after each entry. It says which keys it removed, and the others must be seen.
 fn meddled(map: &Map, keeps_entries: bool, mut meddle: impl FnMut(&BTreeSet<u64>) -> Vec<u64>) {
@@ -25,30 +47,55 @@ fn meddled(map: &Map, keeps_entries: bool, mut meddle: impl FnMut(&BTreeSet<u64>
 }
 
 fn filled(keys: u64, mask: u64) -> Map {
-    let map = Map::with_hasher(Masked(mask));
+    let map = Map::with_hasher(Scattered(mask));
     (0..keys).for_each(|key| _ = map.insert(key, key));
     map
 }
 
-/// A key that has been seen comes back in the slot, and at the address, of one that has not.
+/// A key that has been seen comes back in the slot of one that has not, and at its address too if the
+/// allocator soon hands that out again.
 #[test]
-fn keys_that_trade_slots_and_memory_come_once() {
-    seeded(|rng| {
-        for _ in 0..400 {
-            let keys = rng.u64(8..18);
-            let map = filled(keys, u64::MAX);
-            meddled(&map, false, |_| {
-                let mut moved: Vec<u64> = (0..keys).filter(|_| rng.u8(..4) != 0).collect();
-                moved.iter().for_each(|key| _ = map.remove(key));
-                // Strangers take the vacant slots, so that these forget their keys.
-                (100..120).for_each(|key| _ = (map.insert(key, key), map.remove(&key)));
-                map.reclaim();
-                rng.shuffle(&mut moved);
-                moved.iter().for_each(|&key| _ = map.insert(key, key));
-                moved
-            });
-        }
-    });
+fn a_key_that_takes_the_slot_and_memory_of_another_comes_once() {
+    let named = if cfg!(waitless_sched) { 3 } else { 6 };
+    let map = Map::with_capacity_and_hasher(8, Scattered(u64::MAX));
+    let slot_of = |key: &u64| map.position(key, 1);
+    // A key that has no slot yet has a fingerprint of its own.
+    let mut strangers =
+        (0..).filter(|key| map.position(key, 0) == Some(0) && slot_of(key).is_none());
+    let mut add = || strangers.next().inspect(|&key| _ = map.insert(key, key)).unwrap();
+    let keys: Vec<u64> = (0..named).map(|_| add()).collect();
+    let mut iter = map.keys().map(|key| *key);
+    assert_eq!(iter.next(), Some(keys[0]));
+
+    map.remove(&keys[0]);
+    assert_eq!(slot_of(&add()), Some(0));
+    map.reclaim();
+    let address_of = |key| map.get(&key).map(|entry| ptr::from_ref(&*entry));
+    let wanted = address_of(keys[1]);
+    map.remove(&keys[1]);
+    map.reclaim();
+    let mut held = Vec::new();
+    while address_of(keys[0]) != wanted && held.len() < 100 {
+        held.push(map.insert(keys[0], keys[0]));
+    }
+    drop(held);
+    assert_eq!(slot_of(&keys[0]), Some(1));
+    assert_eq!(iter.collect::<Vec<_>>(), keys[2..]);
+}
+
+/// Keys that shared a slot when they were noted go to different lines.
+#[test]
+fn a_table_that_doubles_hides_no_key() {
+    for _ in 0..300 {
+        let map = filled(140, u64::MAX);
+        map.reclaim();
+        meddled(&map, false, |seen| {
+            if seen.len() == 60 {
+                map.reserve(map.capacity());
+            }
+            Vec::new()
+        });
+    }
 }
 
 /// One change of any kind, and the keys that it removed.
@@ -74,7 +121,7 @@ fn change(map: &Map, keys: u64, seen: &BTreeSet<u64>, rng: &mut Rng) -> Vec<u64>
 fn lasting_keys_come_once_through_every_change_and_resize() {
     seeded(|rng| {
         // Under the narrower masks, keys share their slots.
-        for mask in [u64::MAX, u64::MAX, !1, !0xf, 0xff].repeat(30) {
+        for mask in [u64::MAX, u64::MAX, !1, !0xf, 0x7f, 0xff].repeat(30) {
             let (keys, keeps_entries, calm) = (rng.u64(1..300), rng.u8(..4) == 0, rng.u8(1..8));
             let map = filled(keys, mask);
             meddled(&map, keeps_entries, |seen| match rng.u8(..calm) {
@@ -102,11 +149,12 @@ fn a_shrunken_table_gives_no_key_again() {
 
 #[test]
 fn an_iterator_that_waits_keeps_only_entries_that_shared_a_line_with_its_last() {
-    let (drops, map) = (Drops::new(), HashMap::new());
-    for taken in [1, 2, 10, 100, 999] {
-        (0..1000).for_each(|key| _ = map.insert(key, drops.track(key)));
+    // Of 140 keys, twelve pairs share a slot.
+    let (drops, map) = (Drops::new(), HashMap::with_hasher(Scattered(0x7f)));
+    for taken in 1..140 {
+        (0..140).for_each(|key| _ = map.insert(key, drops.track(key)));
         map.reclaim();
-        let lines: BTreeMap<u64, _> = (0..1000).map(|key| (key, map.position(&key, 0))).collect();
+        let lines: BTreeMap<u64, _> = (0..140).map(|key| (key, map.position(&key, 0))).collect();
         let mut iter = map.keys();
         let last = lines[&*iter.nth(taken - 1).unwrap()];
         map.clear();
