@@ -186,3 +186,35 @@ fn a_stale_byte_hides_no_key_in_the_overflow() {
         }
     }
 }
+
+/// Two named slots have a key each, one has a group of three, and the overflow has one key or two.
+#[test]
+fn an_iteration_confirms_each_hazard_and_forgets_a_lost_attempt() {
+    type Map = HashMap<u64, u64, Masked>;
+    let rivals: [fn(&Map, &[u64]); 3] = [
+        |map, keys| keys.iter().for_each(|&key| _ = map.insert(key, key)),
+        |map, _| map.reserve(30),
+        |map, keys| {
+            map.reserve(30);
+            keys.iter().for_each(|&key| _ = map.insert(key, key));
+            map.shrink_to_fit();
+        },
+    ];
+    // The poison passes for the second fingerprint, so a check of that cannot hide a stale read.
+    let keys = [(1, 0), (0xaa, 0), (3, 0), (3, 1), (3, 2), (4, 0), (5, 0)];
+    let keys = keys.map(|(it, nth)| one_line::key(it, nth));
+    for (count, rival) in [6, 7].into_iter().flat_map(|count| rivals.map(|rival| (count, rival))) {
+        for steps in 0.. {
+            let map = Arc::new(Map::with_capacity_and_hasher(8, Masked(u64::MAX)));
+            keys[..count].iter().for_each(|&key| _ = map.insert(key, key));
+            let shared = map.clone();
+            let rival = move || (rival(&shared, &keys[..count]), shared.reclaim()).1;
+            let iterate = || map.iter().map(|entry| (*entry.key(), *entry)).collect::<Vec<_>>();
+            let Some(mut seen) = stall(steps, iterate, rival) else { break };
+            let mut all: Vec<_> = keys[..count].iter().map(|&key| (key, key)).collect();
+            seen.sort_unstable();
+            all.sort_unstable();
+            assert_eq!(seen, all, "after {steps} steps");
+        }
+    }
+}
