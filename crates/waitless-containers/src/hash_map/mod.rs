@@ -103,8 +103,8 @@ impl<K, V, S> HashMap<K, V, S> {
     ///
     /// A key that is present throughout is seen exactly once, whatever is written or resized
     /// meanwhile. No key is seen twice. Entries that share a line of the table may be read together, so
-    /// one that it yields may just have been replaced or removed. Those few are all that an iterator keeps
-    /// alive while it waits.
+    /// one that it yields may just have been replaced or removed. Those are all that an iterator keeps
+    /// alive while it waits, and they are few unless many keys have one hash.
     ///
     /// # Progress
     ///
