@@ -53,7 +53,7 @@ impl Route {
 pub(super) struct Scout {
     pub(super) route: Route,
     turns: Range<usize>,
-    /// How many notes the next run makes, at least. It starts low: a caller may want only one entry.
+    /// The next run stops once there are more notes than this. It starts low: a caller may want only one entry.
     reach: usize,
 }
 
@@ -67,7 +67,8 @@ impl Scout {
         self.turns.is_empty()
     }
 
-    /// It is time to run again when no more than this many notes are left.
+    /// It is time to run again when no more than this many notes are left. That is never more than the
+    /// next run's reach, so each run gets further.
     #[inline]
     pub(super) fn lead(&self) -> usize {
         if self.is_done() { 0 } else { LEAD.min(self.reach / 3) }
@@ -79,6 +80,7 @@ impl Scout {
         let enough = self.reach;
         self.reach = ENOUGH.min(4 * enough + 2);
         notes.rewind();
+        debug_assert!(notes.len() <= enough, "it runs only when it is due");
         if let Ok((root, mut hazard)) = map.pin_root()
             && let table = root.table()
             && !table.is_resizing()
