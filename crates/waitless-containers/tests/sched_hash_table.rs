@@ -54,14 +54,9 @@ fn workload(mask: u64) -> Workload<Table<u32>, Map> {
     )
 }
 
-/// A lookup reads at least two links, the second of which may be the first again.
-fn get(levels: u64, equal: u64) -> u64 {
-    levels.max(2) + equal
-}
-
 /// A creation looks first, and then inserts.
 fn create(levels: u64, equal: u64) -> u64 {
-    get(levels, equal) + Bounds::trie_insert(levels, equal)
+    levels + equal + Bounds::trie_insert(levels, equal)
 }
 
 #[test]
@@ -70,7 +65,7 @@ fn it_is_linearizable() {
         [("HashTable", u64::MAX, 2, 1), ("HashTable, equal hashes", 0, 1, 8)]
     {
         let scenario = workload(mask).scenario(name, 3).rounds(3).stall(8);
-        scenario.bound(create(levels, equal)).bound_for("Get", get(levels, equal)).run();
+        scenario.bound(create(levels, equal)).bound_for("Get", levels + equal).run();
         workload(mask).run_free(4, 20, 50);
     }
 }

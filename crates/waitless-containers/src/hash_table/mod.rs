@@ -32,9 +32,8 @@ type Entry<'a, K, V> = (Stored<'a, K>, Stored<'a, V>);
 /// # Progress
 ///
 /// Every method is wait-free. A lookup reads one link on each of at most `1 + (64 - BITS) / 3`
-/// levels, rounded up, and never fewer than two links. Creation tries at most two exchanges on each level.
-/// Keys whose hashes are equal in all 64 bits add a step each; for creation, that includes those that
-/// rivals add meanwhile.
+/// levels, rounded up, and creation tries at most two exchanges on each. Keys whose hashes are equal
+/// in all 64 bits add a step each; for creation, that includes those that rivals add meanwhile.
 ///
 /// # Examples
 ///

@@ -10,7 +10,6 @@
 mod walk;
 
 use std::alloc::Layout;
-use std::hint::select_unpredictable;
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 
@@ -37,13 +36,7 @@ struct Leaf<T> {
 
 #[inline]
 fn as_array<T>(link: *mut Leaf<T>) -> Option<*mut Link<T>> {
-    (link.addr() & ARRAY != 0).then(|| links_of(link))
-}
-
-/// It means nothing unless `link` is an array.
-#[inline]
-fn links_of<T>(link: *mut Leaf<T>) -> *mut Link<T> {
-    link.wrapping_byte_sub(ARRAY).cast()
+    (link.addr() & ARRAY != 0).then(|| link.wrapping_byte_sub(ARRAY).cast())
 }
 
 /// How many hash bits index the root, and each array below it.
@@ -155,15 +148,8 @@ impl<T: Halves, M: Memory> Trie<T, M> {
         // SAFETY: a digit is inside its array, and whatever is linked lives as long as the trie.
         unsafe {
             let root = NonNull::new(self.root.load(Ordering::Acquire))?;
-            let first = root.add(digit(hash, 0, root_bits)).as_ptr();
-            let top = (*first).load(Ordering::Acquire);
-            // Which keys lie one level down cannot be predicted, so that step takes no branch. A key
-            // that does not reads its first link again, and ignores the result.
-            let is_split = as_array(top).is_some();
-            let below = links_of(top).wrapping_add(digit(hash, root_bits, array_bits));
-            let second = (*select_unpredictable(is_split, below, first)).load(Ordering::Acquire);
-            let mut link = select_unpredictable(is_split, second, top);
-            let mut shift = root_bits + array_bits;
+            let mut link = root.add(digit(hash, 0, root_bits)).as_ref().load(Ordering::Acquire);
+            let mut shift = root_bits;
             while let Some(array) = as_array(link) {
                 link = (*array.add(digit(hash, shift, array_bits))).load(Ordering::Acquire);
                 shift += array_bits;
