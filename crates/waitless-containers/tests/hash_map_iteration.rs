@@ -1,17 +1,20 @@
 //! Iterations of a map that changes between every two entries.
 #![cfg(not(waitless_loom))]
 
+mod common;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{BuildHasher, Hasher};
 use std::ptr;
 
+use common::Masked;
 use waitless_containers::HashMap;
 use waitless_testkit::{Drops, Rng, seeded};
 
-/// Hashes those bits of a `u64` that are in the mask. Left as they are, neighbouring keys would spread
-/// so evenly that no two fingerprints ever met.
+/// Scatters the hashes of [`Masked`]. Left as they are, neighbouring keys would spread so evenly that no
+/// two fingerprints ever met.
 #[derive(Clone, Copy)]
-struct Scattered(u64);
+struct Scattered(Masked);
 
 impl BuildHasher for Scattered {
     type Hasher = Self;
@@ -23,11 +26,11 @@ impl BuildHasher for Scattered {
 
 impl Hasher for Scattered {
     fn write(&mut self, bytes: &[u8]) {
-        self.0 &= u64::from_ne_bytes(bytes.try_into().expect("the key hashes as one u64"));
+        self.0.write(bytes);
     }
 
     fn finish(&self) -> u64 {
-        Rng::with_seed(self.0).u64(..)
+        Rng::with_seed(self.0.finish()).u64(..)
     }
 }
 
@@ -47,7 +50,7 @@ fn meddled(map: &Map, keeps_entries: bool, mut meddle: impl FnMut(&BTreeSet<u64>
 }
 
 fn filled(keys: u64, mask: u64) -> Map {
-    let map = Map::with_hasher(Scattered(mask));
+    let map = Map::with_hasher(Scattered(Masked(mask)));
     (0..keys).for_each(|key| _ = map.insert(key, key));
     map
 }
@@ -57,7 +60,7 @@ fn filled(keys: u64, mask: u64) -> Map {
 #[test]
 fn a_key_that_takes_the_slot_and_memory_of_another_comes_once() {
     let named = if cfg!(waitless_sched) { 3 } else { 6 };
-    let map = Map::with_capacity_and_hasher(8, Scattered(u64::MAX));
+    let map = Map::with_capacity_and_hasher(8, Scattered(Masked(u64::MAX)));
     let slot_of = |key: &u64| map.position(key, 1);
     // A key that has no slot yet has a fingerprint of its own.
     let mut strangers =
@@ -150,7 +153,7 @@ fn a_shrunken_table_gives_no_key_again() {
 #[test]
 fn an_iterator_that_waits_keeps_only_entries_that_shared_a_line_with_its_last() {
     // Of 140 keys, twelve pairs share a slot.
-    let (drops, map) = (Drops::new(), HashMap::with_hasher(Scattered(0x7f)));
+    let (drops, map) = (Drops::new(), HashMap::with_hasher(Scattered(Masked(0x7f))));
     for taken in 1..140 {
         (0..140).for_each(|key| _ = map.insert(key, drops.track(key)));
         map.reclaim();
