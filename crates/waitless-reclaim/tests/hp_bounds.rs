@@ -184,6 +184,18 @@ fn a_hard_limit_holds_across_writers() {
 }
 
 #[test]
+fn a_guard_that_has_ended_keeps_nothing_past_a_hard_limit() {
+    for limit in 1..5 {
+        let drops = Drops::new();
+        let cell = AtomicBox::with_garbage_limit(drops.track(0), limit);
+        for n in 0..5000 {
+            drop(cell.swap(drops.track(n)));
+            assert!(drops.live() <= limit + 1, "{} live, with a limit of {limit}", drops.live());
+        }
+    }
+}
+
+#[test]
 fn memory_comes_back_after_many_guards_hazards_and_boxes() {
     alone(&[false], || {
         let cell = AtomicBox::new(String::new());

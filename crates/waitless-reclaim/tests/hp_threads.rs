@@ -7,7 +7,7 @@ use std::sync::Barrier;
 use std::thread::{self, Builder};
 
 use hp_support::{BOTH, alone};
-use waitless_reclaim::hp::{self, AtomicBox};
+use waitless_reclaim::hp::{self, AtomicBox, Garbage, Retired};
 use waitless_reclaim::thread::seats;
 use waitless_testkit::{CountingAllocator, Drops};
 
@@ -75,5 +75,25 @@ fn plain_stores_adopt_what_exited_threads_left() {
         assert!(theirs.live() >= 2000 - 4 * 16, "{}", theirs.live());
         (0..20_000).for_each(|n| cell.store(ours.track(n)));
         theirs.assert_all_dropped();
+    });
+}
+
+#[test]
+fn busy_threads_that_come_and_go_do_not_swamp_a_rare_writer() {
+    alone(BOTH, || {
+        let drops = Drops::new();
+        let (cell, garbage) = (AtomicBox::new(0_u64), Garbage::new());
+        let write = |n| {
+            cell.store(n);
+            // SAFETY: nothing links to it.
+            unsafe { garbage.retire(Retired::boxed(Box::into_raw(Box::new(drops.track(0))))) };
+        };
+        for round in 0..200 {
+            together(1, |_| (0..5000).for_each(write));
+            write(0);
+            // Each of the two writers may keep a batch.
+            let waiting = (hp::waiting(), drops.live());
+            assert!(waiting.0 <= 2 * 2047 && waiting.1 <= 2 * 1023, "{waiting:?} in round {round}");
+        }
     });
 }

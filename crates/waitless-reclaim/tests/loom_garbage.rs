@@ -7,6 +7,7 @@ use std::sync::Arc;
 use loom::thread;
 use waitless_reclaim::hp::{self, AtomicBox, Garbage, Hazard, Retired};
 use waitless_reclaim::sync::{AtomicPtr, Ordering, Slot, set_clock_tick};
+use waitless_reclaim::thread::Thread;
 use waitless_testkit::{Drops, Tracked};
 
 fn model(preemptions: usize, test: impl Fn() + Send + Sync + 'static) {
@@ -65,6 +66,35 @@ fn two_takers_race_the_owner() {
         takers.into_iter().for_each(|taker| taker.join().unwrap());
         finish(&garbage, drops);
     });
+}
+
+#[test]
+fn a_writer_works_off_an_exited_threads_bin_beside_a_taker_and_a_newcomer() {
+    for has_newcomer in [false, true] {
+        model(2, move || {
+            let (theirs, ours) = (Drops::new(), Drops::new());
+            let garbage = busy_list(ours);
+            let write = |count, drops| {
+                let garbage = garbage.clone();
+                thread::spawn(move || {
+                    set_clock_tick(100);
+                    (0..count).for_each(|_| retire(&garbage, drops));
+                    Thread::exit();
+                })
+            };
+            write(7, theirs).join().unwrap();
+            let left = theirs.live();
+            let rival = if has_newcomer { write(1, ours) } else { taker(&garbage) };
+            set_clock_tick(1 << 30);
+            (0..3).for_each(|_| retire(&garbage, ours));
+            rival.join().unwrap();
+            assert_eq!(garbage.waiting(), theirs.live() + ours.live());
+            (0..3).for_each(|_| retire(&garbage, ours));
+            assert!(theirs.live() < left, "{} of {left}, newcomer: {has_newcomer}", theirs.live());
+            garbage.reclaim();
+            assert_eq!((theirs.live(), ours.live()), (0, 0));
+        });
+    }
 }
 
 #[test]

@@ -345,8 +345,9 @@ impl OldValues {
         stamp: Option<u64>,
     ) -> bool {
         let old = Retired::custom(node.as_ptr().cast(), size_of::<Node<T>>(), Node::<T>::free);
-        // The shared list has objects of every kind.
-        let limits = || if Node::<T>::IS_SLIGHT { Limits::SLIGHT } else { Limits::of::<T>(ROOM) };
+        // The shared list has objects of every kind, and the cells of one MCAS reach their checkpoints together.
+        let own = const { Limits::of::<T>(ROOM).in_short_strides() };
+        let limits = move || if Node::<T>::IS_SLIGHT { Limits::SLIGHT } else { own };
         // SAFETY: the caller's promise; the list ends only when the box has no readers.
         unsafe { writer.retire_stamped(old, stamp, limits) }
     }

@@ -125,8 +125,11 @@ impl Seat {
 
     fn try_take(&self) -> bool {
         // ORDERING: Acquire pairs with the Release in `release`, and so passes on everything that
-        // the last holder kept for this seat. The first load only saves a write.
-        !self.taken.load(Ordering::Relaxed) && !self.taken.swap(true, Ordering::Acquire)
+        // the last holder kept for this seat. The first load only saves a write. With a swap, loom
+        // would let a loser's write outlast the winner's release.
+        let take =
+            || self.taken.compare_exchange(false, true, Ordering::Acquire, Ordering::Relaxed);
+        !self.taken.load(Ordering::Relaxed) && take().is_ok()
     }
 
     fn leave(&self) {

@@ -6,7 +6,8 @@
 //!
 //! Some are tighter than the page, as the scenarios are small. They leave out a fast MCAS attempt that
 //! finishes another's request, the garbage that a `reclaim` frees, a pool's taker that is beaten to every
-//! batch, and all resizes on demand but two.
+//! batch, a retirement's further scans for a ward or a hard limit, an iteration's announcements beyond one
+//! for each line, and all resizes on demand but two.
 
 use super::MAX_THREADS;
 

@@ -36,6 +36,8 @@ pub(super) struct Bin<I: Item> {
     share: usize,
     /// The seat after which to look for a bin that its thread has left.
     pub(super) neighbour: usize,
+    /// That seat has such a bin, which has more to give.
+    pub(super) has_ward: bool,
 }
 
 /// What a checkpoint goes by.
@@ -58,13 +60,14 @@ pub(super) struct Turn<I> {
 impl<I: Item> Default for Bin<I> {
     fn default() -> Self {
         let (ring, pile, pace) = Default::default();
-        Self { ring, length: 0, due: 0, pile, pile_by: 0, pace, share: 0, neighbour: 0 }
+        let (neighbour, has_ward) = (0, false);
+        Self { ring, length: 0, due: 0, pile, pile_by: 0, pace, share: 0, neighbour, has_ward }
     }
 }
 
 impl<I: Item> Bin<I> {
     pub(super) fn len(&self) -> usize {
-        self.ring.len() + self.pile.objects.len()
+        self.ring.len() + self.pile.len()
     }
 
     pub(super) fn allowed(&self) -> usize {
@@ -125,7 +128,7 @@ impl<I: Item> Bin<I> {
 
     /// Takes back an object that was to be freed after barrier number `barrier`, and stayed.
     pub(super) fn keep(&mut self, object: I, barrier: u64) {
-        self.pile.objects.push(object);
+        self.pile.push(object);
         (self.pile_by, self.due) = (self.pile_by.max(barrier), 0);
     }
 
@@ -134,14 +137,16 @@ impl<I: Item> Bin<I> {
         let ended_batch = self.pace.observe(now, self.ring.total(), rules.limits);
         let (allowed, held) = (self.pace.allowed, self.len());
         let share = rules.quota.settle(&mut self.share, allowed, held);
-        let room = share.map_or(allowed, |share| share.saturating_sub(self.pile.objects.len()));
-        self.length = allowed.min(room);
+        let room = share.map_or(allowed, |share| share.saturating_sub(self.pile.len()));
+        let wanted = allowed.min(room);
+        self.length = self.ring.reach(wanted);
 
         let ring = &mut self.ring;
         ring.stamp();
         let excess = ring.len().saturating_sub(self.length);
         let stuck = excess > 1 || (excess == 1 && ring.unfenced() == ring.len());
-        if stuck && ring.unfenced() > rules.slack {
+        let fences = stuck && ring.unfenced() > rules.slack;
+        if fences {
             ring.fence();
             // The scan that must follow is part of the cost.
             scan::prepare(ring.latest_barrier());
@@ -164,20 +169,54 @@ impl<I: Item> Bin<I> {
                 !judge.protects(start, size) && !object.is_counted()
             });
         });
-        if excess == 1 {
-            doomed.extend(ring.pop_cleared(|_| true));
-        }
         // What stands in the way goes to the pile, and with it all the rest if the ring is cut short.
-        let in_the_way = if excess > 1 { ring.len() } else { excess - doomed.len() };
-        self.pile.objects.extend((0..in_the_way).map_while(|_| ring.pop_ready()));
+        if excess > 1 {
+            self.pile.cut(ring);
+        } else if excess == 1 {
+            if let Some(oldest) = ring.pop_cleared(|_| true) {
+                doomed.push(oldest);
+            } else if let Some(held) = ring.pop_ready() {
+                self.pile.push(held);
+                if share.is_some() && !fences {
+                    // A guard that has ended since the last scan is no reason to pass a hard limit.
+                    scan::expire();
+                }
+            }
+        }
         let sifted = self.pile.sift(self.barrier(), &mut doomed);
 
-        self.ring.trim(self.length);
-        self.ring.reserve(self.length);
-        let behind = self.ring.len() > self.length || (sifted && !self.pile.objects.is_empty());
+        let fits = self.ring.fit(wanted);
+        let behind = self.ring.len() > self.length || !fits || self.has_more(sifted);
         let steady = self.length.saturating_sub(self.ring.uncleared()).min(rules.limits.stride);
         self.due = if behind { 0 } else { self.ring.total() + steady as u64 };
         Turn { doomed, ended_batch, now }
+    }
+
+    /// Whether the next look at the pile is likely to free something, given how the last one went.
+    fn has_more(&self, sifted: bool) -> bool {
+        self.pile.has_backlog() || (sifted && self.pile.len() > 0)
+    }
+
+    /// Fills the room in `doomed` from `ward`, a bin whose thread has gone, and notes whether to come back.
+    ///
+    /// The ward keeps the rest. If we took it all, threads could leave us objects faster than we free them.
+    pub(super) fn tend(&mut self, ward: &mut Self, quota: &Quota, doomed: &mut Doomed<I>) {
+        // It waits for a barrier that we need anyway.
+        ward.ring.stamp();
+        if ward.ring.unfenced() == 0 {
+            ward.ring.promote();
+            ward.pile.cut(&mut ward.ring);
+        }
+        let sifted = ward.pile.sift(ward.barrier(), doomed);
+        let (held, has_more) = (ward.len(), ward.has_more(sifted || doomed.is_full()));
+        quota.settle(&mut ward.share, 0, held);
+        // Its ring may have lost its room.
+        ward.due = 0;
+        self.pile_by = self.pile_by.max(ward.barrier());
+        self.has_ward = has_more || ward.ring.len() > 0;
+        if has_more {
+            self.due = 0;
+        }
     }
 
     /// Whether every object is due at once.
@@ -206,7 +245,7 @@ impl<I: Item> Bin<I> {
             self.ring.fence();
         }
         self.ring.promote();
-        objects.extend(mem::take(&mut self.pile).objects);
+        objects.extend(self.pile.take_all());
         objects.extend(std::iter::from_fn(|| self.ring.pop_ready()));
         self.due = 0;
         self.barrier()
@@ -217,11 +256,7 @@ impl<I: Item> Bin<I> {
         while let Some(object) = other.ring.pop_any() {
             self.add(object);
         }
-        let (ours, theirs) = (&mut self.pile.objects, &mut other.pile.objects);
-        if ours.len() < theirs.len() {
-            mem::swap(ours, theirs);
-        }
-        ours.append(theirs);
+        self.pile.append(&mut other.pile);
         (self.pile_by, self.due) = (self.pile_by.max(other.barrier()), 0);
         self.share += mem::take(&mut other.share);
     }
@@ -241,9 +276,115 @@ impl<I: Item> Bin<I> {
 impl<I: Item> Drop for Bin<I> {
     fn drop(&mut self) {
         let ring = std::iter::from_fn(|| self.ring.pop_any());
-        for object in self.pile.objects.drain(..).chain(ring) {
+        for object in self.pile.take_all().chain(ring) {
             // SAFETY: a bin is dropped with objects only once their structure has no readers.
             _ = unsafe { object.free(true) };
         }
+    }
+}
+
+#[cfg(all(test, not(waitless_loom)))]
+mod tests {
+    use std::cell::{Cell, RefCell};
+
+    use super::super::slots::{FEW, MOVES};
+    use super::*;
+
+    const LONGEST: usize = 4095;
+    const FAST: u64 = 20;
+    const SLOW: u64 = 1 << 30;
+
+    thread_local! {
+        /// Whether each object has been freed.
+        static FREED: RefCell<Vec<bool>> = RefCell::default();
+        /// Whether every 50th is held.
+        static HOLDING: Cell<bool> = Cell::default();
+    }
+
+    struct Numbered(usize);
+
+    // SAFETY: there is no memory behind it.
+    unsafe impl Item for Numbered {
+        fn extent(&self) -> (usize, usize) {
+            (1, 1)
+        }
+
+        fn is_counted(&self) -> bool {
+            HOLDING.get() && self.0.is_multiple_of(50)
+        }
+
+        unsafe fn free(self, last_chance: bool) -> Option<Self> {
+            assert!(last_chance || !self.is_counted(), "{} is held", self.0);
+            let was_freed = FREED.with_borrow_mut(|freed| mem::replace(&mut freed[self.0], true));
+            assert!(!was_freed, "{} went twice", self.0);
+            None
+        }
+    }
+
+    fn live() -> usize {
+        FREED.with_borrow(|freed| freed.iter().filter(|&&freed| !freed).count())
+    }
+
+    /// A bin, and its thread's clock.
+    #[derive(Default)]
+    struct Writer(Bin<Numbered>, u64);
+
+    impl Writer {
+        /// Retires `count` objects, `gap` nanoseconds apart. No call may move more than a few.
+        fn retire(&mut self, count: usize, gap: u64, mut ward: Option<&mut Self>) {
+            let (Self(bin, clock), quota) = (self, &Quota::new(usize::MAX));
+            for _ in 0..count {
+                FREED.with_borrow_mut(|freed| freed.push(false));
+                *clock += gap;
+                MOVES.set(0);
+                let doomed = match bin.exchange(Numbered(FREED.with_borrow(Vec::len) - 1)) {
+                    Ok(oldest) => Doomed::from_iter(oldest.map(|(object, _)| object)),
+                    Err(object) => {
+                        bin.add(object);
+                        let limits = Limits::of::<u64>(usize::MAX);
+                        let mut turn =
+                            bin.checkpoint(&Rules { limits, quota, now: *clock, slack: 0 });
+                        // It has excused the time of its barrier, which it took from another clock.
+                        *clock = turn.now;
+                        ward.iter_mut()
+                            .for_each(|ward| bin.tend(&mut ward.0, quota, &mut turn.doomed));
+                        turn.doomed
+                    }
+                };
+                assert!(MOVES.get() <= 3 * FEW, "{} moves in one call", MOVES.get());
+                // SAFETY: the bin has let them go.
+                doomed.into_iter().for_each(|object| _ = unsafe { object.free(false) });
+            }
+        }
+    }
+
+    #[test]
+    fn a_long_ring_grows_and_is_cut_short_in_small_steps() {
+        let mut writer = Writer::default();
+        HOLDING.set(true);
+        // Some backlogs are worked off, and some are still there at the next cut or at the end.
+        for slow in [3000, 300, 300, 3000, 300] {
+            writer.retire(10_000, FAST, None);
+            assert_eq!(writer.0.ring.len(), LONGEST);
+            writer.retire(slow, SLOW, None);
+            assert_eq!((writer.0.ring.len(), writer.0.len()), (0, live()));
+            let held = FREED.with_borrow(Vec::len).div_ceil(50);
+            assert_eq!(live() == held, slow > LONGEST / 2, "{} live, {held} held", live());
+        }
+        drop(writer);
+        assert_eq!(live(), 0);
+    }
+
+    #[test]
+    fn a_ward_is_worked_off_in_small_steps_and_may_get_a_new_thread_at_any_time() {
+        let [mut writer, mut ward] = <[Writer; 2]>::default();
+        for calls in [1, 2, 3, 50, LONGEST] {
+            ward.retire(10_000, FAST, None);
+            assert_eq!(ward.0.ring.len(), LONGEST);
+            writer.retire(calls, SLOW, Some(&mut ward));
+            assert_eq!((writer.0.len(), ward.0.len()), (0, live()));
+            assert_eq!(writer.0.has_ward, live() > 0);
+        }
+        assert_eq!(live(), 0);
     }
 }

@@ -3,8 +3,9 @@
 //! | File | Job |
 //! |---|---|
 //! | `ring`, `pile` | hold one writer's objects, before and after they could be freed |
+//! | `slots` | is the memory of a ring, which a pile can take whole |
 //! | `pace`, `quota` | say how many it may hold |
-//! | `bin` | puts those four together, and says what to free |
+//! | `bin` | puts those together, and says what to free |
 //! | `lane`, `common` | keep a bin where other threads can take it |
 //! | `retire`, `sweep` | free a few objects, or all |
 //! | `nesting` | keeps destructors that retire from recursing |
@@ -18,6 +19,7 @@ mod pile;
 mod quota;
 mod retire;
 mod ring;
+mod slots;
 mod sweep;
 
 use self::common::Common;

@@ -55,6 +55,11 @@ impl Limits {
         let fit = if room / size > limits.most { limits.most } else { room / size };
         Self { most: (1 << (fit + 1).ilog2()) - 1, ..limits }
     }
+
+    /// With short checkpoints, for a list that one operation may write to along with several others.
+    pub(in crate::hp) const fn in_short_strides(self) -> Self {
+        Self { stride: Self::ANY.stride, ..self }
+    }
 }
 
 #[derive(Default)]

@@ -1,6 +1,7 @@
 //! Retiring one object, and freeing a few in its stead.
 
 use std::cell::Cell;
+use std::mem;
 
 use super::bin::{Bin, Rules, Turn};
 use super::lane::Boxed;
@@ -273,9 +274,9 @@ impl<I: Item, X: Default> List<I, X> {
                 (None, _) => {}
             }
             let slack = if patient { SLACK } else { 0 };
-            let turn = bin.checkpoint(&Rules { limits, quota: &self.quota, now, slack });
-            if turn.ended_batch {
-                self.adopt(bin);
+            let mut turn = bin.checkpoint(&Rules { limits, quota: &self.quota, now, slack });
+            if turn.ended_batch || bin.has_ward {
+                self.tend_neighbour(bin, &mut turn.doomed);
             }
             (turn, bin.barrier(), bin.keeps_nothing())
         });
@@ -283,15 +284,33 @@ impl<I: Item, X: Default> List<I, X> {
         (doomed, barrier, waits.filter(|_| keeps_nothing))
     }
 
-    /// Takes over the objects of one thread that has exited, if the next few lanes have one.
-    fn adopt(&self, bin: &mut Bin<I>) {
+    /// Adds to `doomed` from the bin of a thread that has exited: the same as last time if that had more, or
+    /// else the first in the next few lanes.
+    fn tend_neighbour(&self, bin: &mut Bin<I>, doomed: &mut Doomed<I>) {
+        if mem::take(&mut bin.has_ward) {
+            self.lanes.get(bin.neighbour).inspect(|lane| _ = self.tend(bin, lane, doomed));
+            return;
+        }
         for (seat, lane) in self.lanes.round(bin.neighbour).take(NEIGHBOURS) {
             bin.neighbour = seat;
-            // SAFETY: the visit holds that lane's seat.
-            let take = || Thread::visit(seat, |_| unsafe { lane.take() }).flatten();
-            if let Some(mut left) = lane.has_bin().then(take).flatten() {
-                return left.with(|left| bin.absorb(left));
+            if self.tend(bin, lane, doomed) {
+                return;
             }
         }
+    }
+
+    /// `lane` is that of the bin's neighbour. This says whether it had a bin, and no thread.
+    fn tend(&self, bin: &mut Bin<I>, lane: &Lane<I, X>, doomed: &mut Doomed<I>) -> bool {
+        let seat = bin.neighbour;
+        let work = |ward: Option<&mut Bin<I>>| {
+            let Some(ward) = ward else { return (false, 0) };
+            let before = doomed.len();
+            bin.tend(ward, &self.quota, doomed);
+            (ward.len() == 0, before.wrapping_sub(doomed.len()).cast_signed())
+        };
+        // SAFETY: the visit holds that lane's seat, and `work` only calls the bins. An empty bin has given
+        // back its share, and frees nothing as it is dropped.
+        let visit = |_: &Thread| unsafe { drop(lane.try_with(work).then(|| lane.take())) };
+        lane.has_bin() && Thread::visit(seat, visit).is_some()
     }
 }

@@ -13,13 +13,17 @@
 //! scan. They are kept apart so that a thread scans once for each turn of its own queue, however many
 //! barriers others run.
 
-use std::mem::{self, MaybeUninit};
+use std::mem;
 
+use super::slots::{Batch, FEW, Slots};
 use crate::sync::barrier;
 
 pub(super) struct Ring<I> {
-    /// A power of two of them, or none. Those from `head` to `tail` are full.
-    slots: Box<[MaybeUninit<I>]>,
+    /// Those from `head` to `tail` are full.
+    slots: Slots<I>,
+    /// The slots that it is moving to, which have a copy of each object before that position. No object
+    /// changes and no position comes twice, so the copies stay right while the ring goes on.
+    next: Option<Box<(Slots<I>, u64)>>,
     head: u64,
     cleared: u64,
     ready: u64,
@@ -36,9 +40,21 @@ pub(super) struct Ring<I> {
 
 impl<I> Default for Ring<I> {
     fn default() -> Self {
-        let (slots, [head, cleared, ready, fenced, stamped, tail]) = (Box::default(), [0; 6]);
-        let [ready_by, fenced_by, awaited] = [0; 3];
-        Self { slots, head, cleared, ready, fenced, stamped, tail, ready_by, fenced_by, awaited }
+        let (slots, next) = Default::default();
+        let [head, cleared, ready, fenced, stamped, tail, ready_by, fenced_by, awaited] = [0; 9];
+        Self {
+            slots,
+            next,
+            head,
+            cleared,
+            ready,
+            fenced,
+            stamped,
+            tail,
+            ready_by,
+            fenced_by,
+            awaited,
+        }
     }
 }
 
@@ -77,73 +93,83 @@ impl<I> Ring<I> {
         self.fenced_by
     }
 
-    #[inline(always)]
-    fn index(&self, position: u64) -> usize {
-        position as usize & self.slots.len().wrapping_sub(1)
-    }
-
+    /// It is full only if objects have come in with no checkpoint, or no barrier, to let any out.
     pub(super) fn push(&mut self, object: I) {
-        self.reserve(self.len() + 1);
+        if self.len() == self.slots.capacity() {
+            self.resize(self.len() + 1, self.len());
+        }
         // SAFETY: there is room now.
         unsafe { self.push_within(object) };
     }
 
     /// # Safety
     ///
-    /// Room must have been reserved.
+    /// It must not be full.
     #[inline(always)]
     pub(super) unsafe fn push_within(&mut self, object: I) {
-        let (index, tail) = (self.index(self.tail), self.tail + 1);
-        // SAFETY: there are slots, and the index is masked.
-        unsafe { self.slots.get_unchecked_mut(index) }.write(object);
-        self.tail = tail;
+        let tail = self.tail;
+        // SAFETY: the caller's promise.
+        unsafe { self.slots.write(tail, object) };
+        self.tail = tail + 1;
     }
 
-    /// Makes room for `len` objects in all.
-    pub(super) fn reserve(&mut self, len: usize) {
-        if len > self.slots.len() {
-            self.resize(len);
+    /// The length, up to `wanted`, that it is sure to have room for after [`fit`](Self::fit), with a
+    /// place to spare.
+    pub(super) fn reach(&self, wanted: usize) -> usize {
+        if self.len() <= FEW { wanted } else { wanted.min(self.slots.capacity() - 1) }
+    }
+
+    /// Goes a step toward the right room for `wanted` objects and one more. It says whether it is there.
+    pub(super) fn fit(&mut self, wanted: usize) -> bool {
+        let (len, capacity) = (wanted.max(self.len()), self.slots.capacity());
+        if wanted >= capacity || capacity > 4 * len + 4 {
+            self.resize(len + 1, FEW);
+        } else {
+            self.next = None;
         }
+        self.next.is_none()
     }
 
-    /// Gives back room for many more than `len` objects.
-    pub(super) fn trim(&mut self, len: usize) {
-        let len = len.max(self.len());
-        if self.slots.len() > 4 * len + 4 {
-            self.resize(len);
-        }
-    }
-
+    /// Copies up to `most` objects to slots with room for `len`, and changes over if none is left.
     #[cold]
-    fn resize(&mut self, len: usize) {
-        let mut old = mem::replace(&mut self.slots, Box::new_uninit_slice(len.next_power_of_two()));
-        for position in self.head..self.tail {
-            let (from, to) = (position as usize & (old.len() - 1), self.index(position));
-            mem::swap(&mut old[from], &mut self.slots[to]);
+    fn resize(&mut self, len: usize, most: usize) {
+        assert!(len > self.len());
+        let begun = self.next.take().filter(|next| next.0.capacity() == len.next_power_of_two());
+        let (mut slots, copied) =
+            begun.map_or_else(|| (Slots::with_room_for(len), 0), |next| *next);
+        let start = self.head.max(copied);
+        let end = self.tail.min(start + most as u64);
+        // SAFETY: these are objects, and only one of the two sets of slots is kept. There are more places
+        // than objects, so a copy is written over only after its object has gone out.
+        (start..end)
+            .for_each(|position| unsafe { slots.write(position, self.slots.read(position)) });
+        if end == self.tail {
+            self.slots = slots;
+        } else {
+            self.next = Some(Box::new((slots, end)));
         }
+    }
+
+    /// Gives up all its objects in one step, and with them its slots, if every one is ready.
+    pub(super) fn detach(&mut self) -> Option<Batch<I>> {
+        (self.unready() == 0).then(|| {
+            let full = self.head..self.tail;
+            (self.head, self.cleared, self.next) = (self.tail, self.tail, None);
+            // SAFETY: they are no longer counted as our objects.
+            unsafe { Batch::new(mem::take(&mut self.slots), full) }
+        })
     }
 
     /// Clears ready objects that are `free`, up to the first that is not, until `most` are cleared.
     #[inline]
     pub(super) fn clear(&mut self, most: usize, free: impl Fn(&I) -> bool) {
         let (end, mut position) = (self.ready.min(self.head + most as u64), self.cleared);
-        let (slots, mask) = (&*self.slots, self.slots.len().wrapping_sub(1));
-        // SAFETY: the ready are among the objects, and the index is masked.
-        let at =
-            |position| unsafe { slots.get_unchecked(position as usize & mask).assume_init_ref() };
-        while position < end && free(at(position)) {
+        let slots = &self.slots;
+        // SAFETY: the ready are among the objects.
+        while position < end && free(unsafe { slots.get(position) }) {
             position += 1;
         }
         self.cleared = position;
-    }
-
-    /// # Safety
-    ///
-    /// `position` must be that of an object.
-    #[inline(always)]
-    unsafe fn at(&self, position: u64) -> &I {
-        // SAFETY: the caller's promise, and the index is masked.
-        unsafe { self.slots.get_unchecked(self.index(position)).assume_init_ref() }
     }
 
     /// Takes the oldest object, if it is cleared and `wanted`.
@@ -151,9 +177,9 @@ impl<I> Ring<I> {
     pub(super) fn pop_cleared(&mut self, wanted: impl FnOnce(&I) -> bool) -> Option<I> {
         let head = self.head;
         // SAFETY: the cleared are among the objects.
-        let oldest = (head < self.cleared).then(|| unsafe { self.at(head) })?;
+        let oldest = (head < self.cleared).then(|| unsafe { self.slots.get(head) })?;
         // SAFETY: it is no longer counted as an object, once it is read.
-        let object = wanted(oldest).then(|| unsafe { std::ptr::read(oldest) })?;
+        let object = wanted(oldest).then(|| unsafe { self.slots.read(head) })?;
         self.head = head + 1;
         Some(object)
     }
