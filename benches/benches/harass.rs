@@ -3,7 +3,9 @@
 #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
 mod stepped {
     use std::fmt::Write as _;
+    use std::sync::Once;
     use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+    use std::thread;
 
     use waitless::algorithms::mcas::{Mcas, Words};
     use waitless::containers::DynamicArray;
@@ -45,6 +47,18 @@ mod stepped {
         )
     }
 
+    /// The victim has been writing at full speed, and so has a thread that has exited. Both have a full batch
+    /// of old values, which the victim must work off now that it is slow.
+    fn after_bursts(calls: u64, write: impl Fn(u64) + Sync) -> u64 {
+        let (burst, once) = (|| (0..100_000).for_each(&write), Once::new());
+        let prepare = || {
+            burst();
+            thread::scope(|scope| scope.spawn(burst).join()).expect("no panic");
+        };
+        let victim = |call| if once.is_completed() { write(call) } else { once.call_once(prepare) };
+        harass(calls, victim, || write(0))
+    }
+
     pub(crate) fn table() -> String {
         let calls = if is_quick() { 5 } else { 30 };
         let (cell, array, plain) = (AtomicBox::new(0), DynamicArray::new(), AtomicU64::new(0));
@@ -54,6 +68,7 @@ mod stepped {
                 harass(calls, |_| drop(cell.load()), || cell.store(1)),
             ),
             ("`AtomicBox::store`".into(), harass(50 * calls, |n| cell.store(n), || cell.store(1))),
+            ("`AtomicBox::store`, after a burst".into(), after_bursts(400, |n| cell.store(n))),
             (
                 "`DynamicArray::push`".into(),
                 harass(50 * calls, |n| _ = array.push(n), || _ = array.push(1)),
@@ -84,6 +99,9 @@ mod stepped {
             row("access", |map| drop(map.access(&0)));
             row("try_remove", |map| drop(map.try_remove(&0)));
         }
+        let map: Waitless<u64> = Map::empty();
+        let worst = after_bursts(400, |n| map.write(n / 2, n));
+        rows.push(("`HashMap::insert`, after a burst".into(), worst));
         rows.push((
             "papaya's `insert`, one key".into(),
             on_map::<Papaya<u64>>(1, (1, false), |map| map.write(0, 0)),

@@ -27,6 +27,7 @@ fn main() {
     suite.mean_of_rows("A lookup while another is held", "held");
     suite.mean_of_rows("Loading a million", "loading");
     suite.mean_of_rows("Clearing a million", "clearing a million");
+    suite.mean_of_rows("Iterating a million", "iterating");
     suite.mean("Iterating a million, against dashmap", iterate.map(|it| it.against(&["dashmap"])));
     suite.mean(
         "Clearing a roomy, nearly empty map, against papaya",

@@ -47,7 +47,9 @@ pub(crate) fn run(options: &Options) -> Result<()> {
             let (mode, rows) = (if options.quick { "quick" } else { "full" }, read("-rows"));
             publish(SUMMARIES, suite, &summary)?;
             let run = format!("`{suite}`, from a {mode} run on {}.", machine());
-            publish(ROWS, suite, &format!("{run}\n\n{}", rows.unwrap_or_default()))?;
+            let rows = rows.ok().filter(|rows| !rows.trim().is_empty());
+            let rows = rows.as_deref().unwrap_or("[Performance](performance.md) has all of it.");
+            publish(ROWS, suite, &format!("{run}\n\n{rows}"))?;
             copy_plots(&output, &root().join("docs/plots"))?;
         }
     }
