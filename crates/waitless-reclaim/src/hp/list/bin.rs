@@ -289,6 +289,8 @@ mod tests {
 
     use super::super::slots::{FEW, MOVES};
     use super::*;
+    use crate::sync::{Ordering, barrier};
+    use crate::thread::Thread;
 
     const LONGEST: usize = 4095;
     const FAST: u64 = 20;
@@ -386,5 +388,79 @@ mod tests {
             assert_eq!(writer.0.has_ward, live() > 0);
         }
         assert_eq!(live(), 0);
+    }
+
+    /// An address that is only ever compared.
+    struct At(usize);
+
+    // SAFETY: there is no memory behind it.
+    unsafe impl Item for At {
+        fn extent(&self) -> (usize, usize) {
+            (self.0, 1)
+        }
+
+        unsafe fn free(self, _: bool) -> Option<Self> {
+            None
+        }
+    }
+
+    /// Tends `ward` after a barrier, and gives the addresses that it lets go.
+    fn tend(bin: &mut Bin<At>, ward: &mut Bin<At>, quota: &Quota) -> Vec<usize> {
+        let mut doomed = Doomed::new();
+        _ = barrier::heavy();
+        bin.tend(ward, quota, &mut doomed);
+        doomed.iter().map(|object| object.0).collect()
+    }
+
+    #[test]
+    fn a_wards_objects_are_judged_by_a_scan_that_follows_their_own_barrier() {
+        let ([mut bin, mut ward], quota) = (<[Bin<At>; 2]>::default(), Quota::new(usize::MAX));
+        let (held, free) = (64, 128);
+        // Our copy of the slots is older than the hazard.
+        scan::prepare(barrier::heavy().unwrap());
+        Thread::with(|me| {
+            let slot = &me.hazard_slots()[0];
+            slot.store(std::ptr::without_provenance_mut(held), Ordering::Release);
+            [held, free].into_iter().for_each(|address| ward.add(At(address)));
+            let unlinked = barrier::stamp();
+            let freed: Vec<_> = (0..100).flat_map(|_| tend(&mut bin, &mut ward, &quota)).collect();
+            slot.store(std::ptr::null_mut(), Ordering::Release);
+            assert_eq!(freed, [free]);
+            // An object that asks to stay comes back to our pile, with this number.
+            assert!(bin.barrier() > unlinked);
+        });
+    }
+
+    #[test]
+    fn a_ward_gives_back_its_share_as_it_empties() {
+        let ([mut bin, mut ward], quota) = (<[Bin<At>; 2]>::default(), Quota::new(100));
+        assert_eq!(quota.settle(&mut ward.share, 100, 0), Some(50));
+        (0..40).for_each(|_| ward.add(At(256)));
+        for _ in 0..100 {
+            tend(&mut bin, &mut ward, &quota);
+            assert!(ward.share >= ward.len());
+        }
+        assert_eq!((ward.len(), ward.share), (0, 0));
+        assert_eq!(quota.settle(&mut bin.share, 100, 0), Some(50));
+    }
+
+    #[test]
+    fn a_wards_long_ring_joins_its_pile_in_one_piece_and_needs_a_checkpoint_again() {
+        let ([mut bin, mut ward], quota) = (<[Bin<At>; 2]>::default(), Quota::new(usize::MAX));
+        // Its thread left in the steady state, with the ring still filling.
+        (0..=FEW).for_each(|_| ward.add(At(256)));
+        (ward.length, ward.due) = (2 * FEW - 1, u64::MAX);
+        assert!((0..100).any(|_| !tend(&mut bin, &mut ward, &quota).is_empty()));
+        assert_eq!((ward.ring.len(), ward.due), (0, 0));
+    }
+
+    #[test]
+    fn a_backlog_goes_with_its_bin_to_one_that_absorbs_it() {
+        let [mut writer, mut other] = <[Writer; 2]>::default();
+        other.retire(10_000, FAST, None);
+        other.retire(300, SLOW, None);
+        assert!(other.0.pile.has_backlog());
+        writer.0.absorb(&mut other.0);
+        assert_eq!((writer.0.len(), other.0.len()), (live(), 0));
     }
 }

@@ -263,4 +263,29 @@ mod tests {
         ring.stamp();
         assert!(ring.unfenced() == 2 || ring.latest_barrier() > earlier);
     }
+
+    #[test]
+    fn objects_leave_once_and_in_order_however_a_resize_is_interrupted() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let (mut ring, mut oldest, mut wanted) = (Ring::default(), 0, 0);
+        for _ in 0..if cfg!(miri) { 100 } else { 10_000 } {
+            match rng.u8(..8) {
+                0 => wanted = (1 << rng.u8(..12)) - 1,
+                1 | 2 => (0..rng.u8(..128)).for_each(|_| ring.push(ring.total())),
+                3 | 4 => {
+                    for _ in 0..ring.len().min(rng.usize(..160)) {
+                        assert_eq!(ring.pop_any(), Some(oldest));
+                        oldest += 1;
+                    }
+                }
+                _ => {
+                    let reach = ring.reach(wanted);
+                    let room = if ring.fit(wanted) { wanted } else { reach };
+                    assert!(ring.slots.capacity() > room);
+                }
+            }
+            assert!(ring.slots.capacity() >= ring.len());
+        }
+        assert!((oldest..ring.total()).eq(std::iter::from_fn(|| ring.pop_any())));
+    }
 }
