@@ -6,8 +6,16 @@ use std::ops::Range;
 /// The most objects that one checkpoint moves in each of its steps, however long the ring is.
 pub(super) const FEW: usize = 32;
 
-#[cfg(test)]
-thread_local!(pub(super) static MOVES: std::cell::Cell<usize> = const { std::cell::Cell::new(0) });
+#[cfg(all(test, not(waitless_loom)))]
+crate::local!(
+    static MOVES: std::cell::Cell<usize> = std::cell::Cell::new(0);
+);
+
+/// How many objects this thread has moved since it last asked.
+#[cfg(all(test, not(waitless_loom)))]
+pub(super) fn take_moves() -> usize {
+    MOVES.take()
+}
 
 /// A power of two of places, or none. Their owner knows which are full.
 pub(super) struct Slots<I>(Box<[MaybeUninit<I>]>);
@@ -46,7 +54,7 @@ impl<I> Slots<I> {
     /// As for `get`. Only one of the two copies may ever leave its ring.
     #[inline(always)]
     pub(super) unsafe fn read(&self, position: u64) -> I {
-        #[cfg(test)]
+        #[cfg(all(test, not(waitless_loom)))]
         MOVES.set(MOVES.get() + 1);
         // SAFETY: the caller's promise.
         unsafe { std::ptr::read(self.get(position)) }
