@@ -179,7 +179,7 @@ impl<I> Ring<I> {
         // SAFETY: the cleared are among the objects.
         let oldest = (head < self.cleared).then(|| unsafe { self.slots.get(head) })?;
         // SAFETY: it is no longer counted as an object, once it is read.
-        let object = wanted(oldest).then(|| unsafe { self.slots.read(head) })?;
+        let object = wanted(oldest).then(|| unsafe { std::ptr::read(oldest) })?;
         self.head = head + 1;
         Some(object)
     }
