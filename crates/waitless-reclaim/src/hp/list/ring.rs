@@ -178,8 +178,11 @@ impl<I> Ring<I> {
         let head = self.head;
         // SAFETY: the cleared are among the objects.
         let oldest = (head < self.cleared).then(|| unsafe { self.slots.get(head) })?;
+        // `Slots::read` would find the place again, which costs an insert six instructions.
         // SAFETY: it is no longer counted as an object, once it is read.
         let object = wanted(oldest).then(|| unsafe { std::ptr::read(oldest) })?;
+        #[cfg(all(test, not(waitless_loom)))]
+        super::slots::count_move();
         self.head = head + 1;
         Some(object)
     }

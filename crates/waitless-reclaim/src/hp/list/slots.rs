@@ -11,6 +11,11 @@ crate::local!(
     static MOVES: std::cell::Cell<usize> = std::cell::Cell::new(0);
 );
 
+#[cfg(all(test, not(waitless_loom)))]
+pub(super) fn count_move() {
+    MOVES.set(MOVES.get() + 1);
+}
+
 /// How many objects this thread has moved since it last asked.
 #[cfg(all(test, not(waitless_loom)))]
 pub(super) fn take_moves() -> usize {
@@ -55,7 +60,7 @@ impl<I> Slots<I> {
     #[inline(always)]
     pub(super) unsafe fn read(&self, position: u64) -> I {
         #[cfg(all(test, not(waitless_loom)))]
-        MOVES.set(MOVES.get() + 1);
+        count_move();
         // SAFETY: the caller's promise.
         unsafe { std::ptr::read(self.get(position)) }
     }
